@@ -1,0 +1,3 @@
+"""What runs inside a node: roles, their host, the log and the stores."""
+
+__all__: list[str] = []

@@ -1,0 +1,372 @@
+"""The host: runs a node's roles and applies their effects, the same way on every runtime.
+
+Inputs go into `inbox`, and `advance` turns them into `steps`. A `send` step *is* the message: the
+runtime carries it to its peer.
+"""
+
+import traceback
+from collections import deque
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import msgpack
+
+from actors.disk import Disk
+from actors.effects import Call, CancelTimer, Effect, Execute, Note, Send, SetTimer, Write
+from actors.protocol import NodeSpec, Settings
+from actors.role import Context, Role
+from actors.step import Gate, Input, Phase, Step, Stop, StoreEvent, Verb
+from actors.stores.builtin import BuiltinStore
+from actors.stores.restart import warm_restart
+from actors.stores.store import Answer, Holding, Store
+from actors.timers import LOCK_TIMER, Timers
+from actors.vocabulary import NOTHING, Body, Entry, Message, Op, Record, Request
+from actors.wal import Log
+
+_DATA_RECORDS = (Record.UPDATE, Record.CHECKPOINT)
+_STORE_HANDLERS = {
+    StoreEvent.DONE: "on_store_done",
+    StoreEvent.FAILED: "on_store_failed",
+    StoreEvent.PREPARED: "on_store_prepared",
+    StoreEvent.REFUSED: "on_store_refused",
+    StoreEvent.COMMITTED: "on_store_finished",
+    StoreEvent.ABORTED: "on_store_finished",
+}
+
+Turn = Iterator[Stop | None]
+"""A host at work. It yields None where its steps must be published before it goes on, which
+keeps the trace ahead of the disk, and a `Stop` where it must wait for the harness."""
+
+
+class RoleError(Exception):
+    """A role's handler raised an exception, which is this one's cause."""
+
+    def explain(self) -> str:
+        return f"{self}:\n{''.join(traceback.format_exception(self.__cause__)).rstrip()}"
+
+
+class Audit(NamedTuple):
+    """What a live node holds."""
+
+    table: dict[str, tuple[str, tuple[str, ...]]]
+    """The state of each transaction's role, and the nodes that it waits for."""
+    holdings: dict[str, Holding]
+    data: dict[str, int]
+
+    @classmethod
+    def unpacked(cls, plain: Any) -> "Audit":
+        table, holdings, data = plain
+        return cls(table, {txn: Holding(*holding) for txn, holding in holdings.items()}, data)
+
+
+class _Parked(NamedTuple):
+    """A handler's remaining effects, waiting for its record to be forced."""
+
+    step: Step
+    effects: deque[Effect]
+
+
+class Host:
+    def __init__(
+        self, spec: NodeSpec, settings: Settings, disk: Disk, incarnation: int, clock: int = 0
+    ) -> None:
+        """Open the log, and restore the store with the locks of what is in doubt."""
+        self.spec = spec
+        self.context = Context(spec.name, incarnation, settings.timeout, settings.options)
+        self.clock = clock
+        self.inbox: deque[Input] = deque()
+        self.steps: list[Step] = []
+        self.gates: tuple[Gate, ...] = ()
+        self.timers = Timers()
+        self.roles: dict[str, Role] = {}
+        self.log = Log(disk)
+        restart = warm_restart(self.log.entries)
+        self.store: Store = BuiltinStore(restart)
+        self._checkpoint_every = self._checkpoint_at = settings.checkpoint_every
+        self._answers: deque[Answer] = deque()
+        self._calls: deque[tuple[str, str, tuple[Any, ...]]] = deque()
+        self._parked: dict[str, _Parked] = {}
+        self._recovered = False
+        self._turn: Turn | None = None
+        self._start = {
+            "incarnation": incarnation,
+            "in_doubt": tuple(update.txn for update in restart.in_doubt),
+            "undone": tuple(restart.undone),
+            "redone": len(restart.redone),
+            "torn_bytes": self.log.torn_bytes,
+        }
+
+    def start(self, now: float) -> None:
+        self.context.now = now
+        self._trace(Verb.START, detail=self._start, ref=self.log.last)
+
+    def take_steps(self) -> list[Step]:
+        steps, self.steps = self.steps, []
+        return steps
+
+    def audit(self) -> Audit:
+        table = {txn: (_state_name(role), role.waiting) for txn, role in self.roles.items()}
+        return Audit(table, self.store.holdings(), self.store.committed())
+
+    def abandon(self, txn: str) -> bool:
+        """Have the database roll back one transaction, or with "" all. False if it has none."""
+        victims = [txn] if txn else list(self.store.holdings())
+        answers = [answer for one in victims for answer in self.store.abandon(one, "local-abort")]
+        self._answers.extend(answers)
+        return bool(answers)
+
+    def advance(
+        self, clock: Callable[[], float], publish: Callable[[], None] | None = None
+    ) -> Stop | None:
+        """Work until the inbox is empty or a gate is reached. The next call goes on from there."""
+        self.context.now = clock()
+        self._turn = self._turn or self._run()
+        for stop in self._turn:
+            if stop:
+                return stop
+            if publish:
+                publish()
+                self.context.now = clock()
+        self._turn = None
+        return None
+
+    def _run(self) -> Turn:
+        """Transactions that force a record in one turn share one fsync."""
+        if not self._recovered:
+            yield from self._recover()
+        while True:
+            yield from self._follow_up()
+            if self.inbox and not self._must_wait(self.inbox[0].txn):
+                yield from self._handle(self.inbox.popleft())
+            elif self._parked:
+                yield from self._force()
+            else:
+                break
+        if len(self.log.entries) >= self._checkpoint_at:
+            yield from self._checkpoint()
+        if self.log.unwritten:
+            yield None
+            self.log.write()
+
+    def _must_wait(self, txn: str) -> bool:
+        """A handler's effects finish before its role sees another input. "" is for all roles."""
+        return txn in self._parked if txn else bool(self._parked)
+
+    # Inputs.
+
+    def _recover(self) -> Turn:
+        self._recovered = True
+        histories: dict[str, list[Entry]] = {}
+        for entry in self.log.entries:
+            if entry.kind not in _DATA_RECORDS:
+                histories.setdefault(entry.txn, []).append(entry)
+        for txn, entries in histories.items():
+            role = self.spec.role(self.context, txn)
+            effects = self._call(role, "on_recover", (entries,))
+            if txn in self.roles or effects:
+                kinds = tuple(entry.kind for entry in entries)
+                self._trace(Verb.RECOVER, txn=txn, detail={"records": kinds})
+                yield from self._apply(txn, effects)
+        self._trace(Verb.READY)
+
+    def _handle(self, item: Input) -> Turn:
+        verb, kind, peer, txn, body, ref = item
+        if verb == Verb.TIMEOUT and not self.timers.cancel(txn, kind):
+            return
+        if self.gates:
+            yield from self._gate(Phase.BEFORE, Step(self.spec.name, verb, kind, peer, txn))
+        self.clock = max(self.clock, abs(ref))
+        step = self._trace(verb, kind, peer, txn, body if verb == Verb.SUBMIT else None, ref)
+        if self.gates:
+            yield from self._gate(Phase.AFTER, step)
+
+        if verb == Verb.RECV:
+            role = self.roles.get(txn) or self.spec.role(self.context, txn)
+            if hasattr(role, handler := f"on_{kind.lower()}"):
+                message = Message(kind, peer, body or NOTHING)
+                yield from self._apply(txn, self._call(role, handler, (message,)))
+        elif verb == Verb.SUBMIT:
+            request = _request(body or NOTHING)
+            role = ((request.local and self.spec.local_role) or self.spec.role)(self.context, txn)
+            yield from self._apply(txn, self._call(role, "on_request", (request,)))
+        elif verb == Verb.TIMEOUT and kind == LOCK_TIMER:
+            self._answers.extend(self.store.abandon(txn, "lock time-out"))
+        elif verb == Verb.TIMEOUT:
+            self._calls.append((txn, f"on_{kind}_timeout", ()))
+        else:
+            suspected = self.context.suspected
+            (suspected.add if verb == Verb.SUSPECT else suspected.discard)(peer)
+            self._calls.extend((txn, f"on_{verb}", (peer,)) for txn in self.roles)
+
+    def _follow_up(self) -> Turn:
+        """Run the handlers that the last input has set off."""
+        while self._answers or self._calls:
+            if self._answers:
+                yield from self._report_answers()
+            elif self._must_wait(self._calls[0][0]):
+                yield from self._force()
+            else:
+                txn, handler, arguments = self._calls.popleft()
+                if role := self.roles.get(txn):
+                    yield from self._apply(txn, self._call(role, handler, arguments))
+
+    def _call(self, role: Role, handler: str, arguments: tuple[Any, ...]) -> deque[Effect]:
+        was = role.state
+        try:
+            getattr(role, handler)(*arguments)
+        except Exception as error:
+            where = f"{type(role).__name__}.{handler} for {role.txn}"
+            raise RoleError(f"{self.spec.name} raised an exception in {where}") from error
+        if vars(role) and (role.txn not in self.roles or role.state != was):
+            self.roles[role.txn] = role
+            self._trace(Verb.STATE, _state_name(role), txn=role.txn)
+        effects = deque(self.context.effects)
+        self.context.effects.clear()
+        return effects
+
+    # Effects.
+
+    def _apply(self, txn: str, effects: deque[Effect]) -> Turn:
+        while effects:
+            effect = effects.popleft()
+            if type(effect) is Send:
+                if self.gates:
+                    yield from self._gated_send(txn, effect)
+                else:
+                    self._trace(Verb.SEND, effect.kind, effect.to, txn, _carried(effect.body))
+            elif type(effect) is Write:
+                entry = Entry(effect.kind, txn, _carried(effect.body) or {})
+                yield from self._write(entry, effects if effect.force else None)
+                if effect.force:
+                    return
+            else:
+                self._apply_locally(txn, effect)
+                if self._answers:
+                    yield from self._report_answers()
+
+    def _apply_locally(self, txn: str, effect: Effect) -> None:
+        if type(effect) is SetTimer:
+            self.timers.set(txn, effect.name, self.context.now + effect.seconds)
+        elif type(effect) is CancelTimer:
+            if effect.name is None:
+                self.timers.cancel_all(txn)
+            else:
+                self.timers.cancel(txn, effect.name)
+        elif type(effect) is Note:
+            self._trace(Verb.NOTE, effect.words, "", txn)
+        elif type(effect) is Execute:
+            self._answers.extend(self.store.execute(txn, effect.ops))
+        elif effect is Call.PREPARE:
+            self._answers.extend(self.store.prepare(txn))
+        elif effect is Call.COMMIT:
+            self._answers.extend(self.store.commit(txn))
+        elif effect is Call.ABORT:
+            self._answers.extend(self.store.abort(txn))
+        elif effect is Call.FORGET:
+            self.timers.cancel_all(txn)
+            if self.roles.pop(txn, None):
+                self._trace(Verb.FORGET, txn=txn)
+
+    def _gated_send(self, txn: str, send: Send) -> Turn:
+        draft = Step(self.spec.name, Verb.SEND, send.kind, send.to, txn)
+        yield from self._gate(Phase.BEFORE, draft)
+        stops_after = self._armed(Phase.AFTER, draft)
+        if stops_after:
+            # The send is published together with the stop, so that a fault can still take it.
+            yield None
+            self.log.write()
+        step = self._trace(Verb.SEND, send.kind, send.to, txn, _carried(send.body))
+        if stops_after:
+            yield Stop(Phase.AFTER, step)
+
+    def _write(self, entry: Entry, held_back: deque[Effect] | None) -> Turn:
+        """Append a record. It is forced if there are effects to hold back, even none."""
+        if self.gates:
+            draft = Step(self.spec.name, Verb.LOG, entry.kind, "", entry.txn)
+            yield from self._gate(Phase.BEFORE, draft)
+        forced = held_back is not None
+        number = self.log.append(entry, forced)
+        step = self._trace(Verb.LOG, entry.kind, "", entry.txn, {"forced": forced}, number)
+        if held_back is not None:
+            self._parked[entry.txn] = _Parked(step, held_back)
+        elif self.gates:
+            yield from self._gate(Phase.AFTER, step)
+
+    def _report_answers(self) -> Turn:
+        while self._answers:
+            txn, event, detail, entry = self._answers.popleft()
+            self._trace(Verb.STORE, event, "", txn, detail)
+            if event is StoreEvent.WAIT:
+                self.timers.set(txn, LOCK_TIMER, self.context.now + self.context.timeout)
+            elif event in _STORE_HANDLERS:
+                self.timers.cancel(txn, LOCK_TIMER)
+                self._calls.append((txn, _STORE_HANDLERS[event], ()))
+            if entry:
+                yield from self._write(entry, None)
+
+    def _force(self) -> Turn:
+        parked, self._parked = self._parked, {}
+        yield None
+        self.log.force()
+        yield None  # Reads the clock again, so that a slow disk does not shorten the next timer.
+        self._trace(Verb.FORCE, ref=self.log.last)
+        for txn, (step, effects) in parked.items():
+            if self.gates:
+                yield from self._gate(Phase.AFTER, step)
+            yield from self._apply(txn, effects)
+
+    def _checkpoint(self) -> Turn:
+        """Rewrite the log without the transactions that the node has forgotten."""
+        yield from self._force()
+        data = self.store.checkpoint()
+        live = self.roles.keys() | self.store.holdings().keys()
+        updates = {id(entry) for entry in data}
+        kept = [
+            entry
+            for entry in self.log.entries
+            if id(entry) in updates or (entry.txn in live and entry.kind not in _DATA_RECORDS)
+        ]
+        self._trace(Verb.CHECKPOINT, detail={"kept": len(kept)})
+        yield None
+        self.log.rewrite([data[0], *kept])
+        self._checkpoint_at = 2 * len(kept) + self._checkpoint_every
+
+    # Steps.
+
+    def _armed(self, phase: Phase, step: Step) -> bool:
+        return any(phase == at and pattern.matches(step) for at, pattern in self.gates)
+
+    def _gate(self, phase: Phase, step: Step) -> Turn:
+        if self._armed(phase, step):
+            yield None
+            self.log.write()
+            yield Stop(phase, step)
+
+    def _trace(
+        self,
+        verb: str,
+        kind: str = "",
+        peer: str = "",
+        txn: str = "",
+        detail: Body | None = None,
+        ref: int = 0,
+    ) -> Step:
+        self.clock += 1
+        context = self.context
+        step = Step(context.node, verb, kind, peer, txn, detail, self.clock, context.now, ref)
+        self.steps.append(step)
+        return step
+
+
+def _state_name(role: Role) -> str:
+    return role.state.name.lower().replace("_", " ") if role.state else "active"
+
+
+def _carried(body: Body) -> Body | None:
+    """A body as it is after a wire or a disk, so that roles see the same on every runtime."""
+    return msgpack.unpackb(msgpack.packb(body), use_list=False) if body else None
+
+
+def _request(body: Body) -> Request:
+    work = {database: tuple(map(Op._make, ops)) for database, ops in body["work"].items()}
+    return Request(work, body["local"], body["veto"])

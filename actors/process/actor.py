@@ -1,0 +1,154 @@
+"""The pykka actor that owns a node's host."""
+
+import socket
+import time
+from collections.abc import Iterable, Sequence
+from typing import Any, BinaryIO, NamedTuple
+
+import msgpack
+import pykka
+
+from actors import tracefile
+from actors.heartbeat import BEATS_PER_TIMEOUT, Heartbeats
+from actors.host import Host
+from actors.process import transport
+from actors.process.control import Command, Launch, Report
+from actors.step import Input, Pattern, Phase, Step, Stop, Verb
+
+
+class Batch(NamedTuple):
+    """All that has arrived since the last batch. One trip through the mailbox carries it."""
+
+    commands: Sequence[Sequence[Any]]
+    frames: Sequence[bytes]
+
+
+class NodeActor(pykka.ThreadingActor):
+    """Answers each batch with the seconds until it needs the next, or None."""
+
+    use_daemon_thread = True
+
+    def __init__(
+        self,
+        launch: Launch,
+        host: Host,
+        control: socket.socket,
+        trace: BinaryIO,
+        outlets: transport.Outlets,
+    ) -> None:
+        super().__init__()
+        self._origin = launch.origin
+        self._host = host
+        self._control = control
+        self._trace = trace
+        self._outlets = outlets
+        self._held = True
+        self._gate: Stop | None = None
+        self._obeyed = 0
+        self._owes_idle = False
+        self._frames: list[bytes] = []
+        self._latest: dict[str, int] = {}  # The last message taken from each peer.
+        self._heartbeats = Heartbeats(launch.heartbeat_peers) if launch.heartbeat_peers else None
+        self._beat_seconds = launch.settings.timeout / BEATS_PER_TIMEOUT
+        self._next_beat = 0.0
+
+    def on_start(self) -> None:
+        self._host.start(self._now())
+        self._publish({Report.ANSWER: None})
+
+    def on_receive(self, message: Batch) -> float | None:
+        for name, *arguments in message.commands:
+            self._obeyed += 1
+            self._owes_idle = True
+            self._obey(name, *arguments)
+        self._frames += message.frames
+        if not (self._held or self._gate):
+            self._take_frames()
+            try:
+                self._work()
+            except Exception:
+                self._publish()  # The steps that led to it.
+                raise
+        return None if self._held or self._gate else self._rest()
+
+    def _now(self) -> float:
+        return time.monotonic() - self._origin
+
+    def _obey(self, name: str, argument: Any = None) -> None:
+        host = self._host
+        match name:
+            case Command.HOLD:
+                self._held = True
+                self._publish({Report.ANSWER: None})
+            case Command.GO:
+                self._held = False
+            case Command.PASS:
+                if argument and self._gate:
+                    self._outlets.transmit([self._gate.step])
+                self._gate = None
+            case Command.ARM:
+                host.gates = tuple((phase, Pattern(*pattern)) for phase, pattern in argument)
+            case Command.LINKS:
+                self._outlets.relink(argument)
+            case Command.DELIVER:
+                host.inbox.append(Input(*argument))
+            case Command.RELAY:
+                self._take(map(Input._make, argument))
+            case Command.ABANDON:
+                self._publish({Report.ANSWER: host.abandon(argument)})
+            case Command.FAIL_DISK:
+                host.log.disk.fail_next(argument)
+            case Command.AUDIT:
+                self._publish({Report.ANSWER: host.audit()})
+
+    def _take_frames(self) -> None:
+        for sender, incarnation, messages in map(transport.unpack, self._frames):
+            if not messages and self._heartbeats:
+                self._host.inbox += self._heartbeats.heard(sender, incarnation)
+            self._take(messages)
+        self._frames.clear()
+
+    def _take(self, messages: Iterable[Input]) -> None:
+        """A link is FIFO and its sender's clock only grows, so an old number is a second copy."""
+        for message in messages:
+            if message.ref > self._latest.get(message.peer, 0):
+                self._latest[message.peer] = message.ref
+                self._host.inbox.append(message)
+
+    def _work(self) -> None:
+        host, now = self._host, self._now()
+        if self._heartbeats and now >= self._next_beat:
+            self._next_beat = now + self._beat_seconds
+            self._outlets.beat()
+            host.inbox += self._heartbeats.tick()
+        while not (stop := host.advance(self._now, self._publish)):
+            timer = host.timers.next()
+            if timer is None or timer[0] > now:
+                break
+            host.inbox.append(Input(Verb.TIMEOUT, kind=timer[2], txn=timer[1]))
+        if stop:
+            self._gate = stop
+            self._publish({Report.STOP: stop}, stop.step if stop.phase == Phase.AFTER else None)
+        elif host.steps or self._owes_idle:
+            self._publish({Report.IDLE: (self._obeyed, host.timers.running())})
+            self._owes_idle = False
+
+    def _rest(self) -> float | None:
+        deadlines = [self._next_beat] if self._heartbeats else []
+        if timer := self._host.timers.next():
+            deadlines.append(timer[0])
+        return max(0.0, min(deadlines) - self._now()) if deadlines else None
+
+    def _publish(self, report: dict[Report, Any] | None = None, keep: Step | None = None) -> None:
+        """The file first, then the harness, then the peers: nothing has an effect untraced."""
+        steps = self._host.take_steps()
+        packed = tracefile.pack(steps)
+        if steps:
+            self._owes_idle = True
+            self._trace.write(packed)
+            self._trace.flush()
+        if report:
+            packed += msgpack.packb(report)
+        if packed:
+            self._control.sendall(packed)
+        self._outlets.transmit(step for step in steps if step is not keep)

@@ -1,0 +1,54 @@
+"""What the harness and a node say to each other, on a socket pair of their own.
+
+The harness sends commands as arrays. A node sends its steps as arrays, and reports as maps of one
+key. The socket is also the node's lifeline: either side sees the other's death as its end.
+"""
+
+import struct
+from dataclasses import dataclass
+from enum import StrEnum
+from pathlib import Path
+
+from actors.protocol import NodeSpec, Settings
+
+READ_BYTES = 1 << 16
+PID = struct.Struct("=q")
+"""The fork server's answer."""
+
+
+class Command(StrEnum):
+    HOLD = "hold"  # Answer, then do nothing but obey commands.
+    GO = "go"  # The end of a HOLD. A node is born held.
+    PASS = "pass"  # Go on from a gate. Says whether to transmit the send at which it stopped.
+    ARM = "arm"
+    LINKS = "links"  # The address of each peer that can be reached.
+    DELIVER = "deliver"
+    RELAY = "relay"  # Messages that ZeroMQ may or may not deliver too.
+    ABANDON = "abandon"
+    FAIL_DISK = "fail-disk"
+    AUDIT = "audit"
+
+
+class Report(StrEnum):
+    ANSWER = "answer"
+    IDLE = "idle"  # With the count of commands obeyed, and the running timers.
+    STOP = "stop"
+    REFUSED = "refused"  # Its log is damaged. This and those below are a node's last words.
+    DISK_FAILED = "disk-failed"
+    ROLE_FAILED = "role-failed"
+    FAILED = "failed"
+
+
+@dataclass(frozen=True)
+class Launch:
+    """The first thing that a node reads, pickled."""
+
+    spec: NodeSpec
+    settings: Settings
+    folder: Path
+    address: str
+    incarnation: int
+    clock: int
+    origin: float
+    """The reading of the machine's monotonic clock at which the run began."""
+    heartbeat_peers: tuple[str, ...]

@@ -1,0 +1,78 @@
+"""The life of a node's process: start from its files, then feed the actor until the end."""
+
+import contextlib
+import math
+import os
+import pickle
+import socket
+import sys
+import traceback
+from typing import Any
+
+import msgpack
+import zmq
+
+from actors.disk import FileDisk, InjectedDiskError
+from actors.host import Host, RoleError
+from actors.process.actor import Batch, NodeActor
+from actors.process.control import READ_BYTES, Launch, Report
+from actors.process.transport import Inlet, Outlets
+from actors.wal import CorruptLogError
+
+
+def main(control: socket.socket) -> None:
+    try:
+        _serve(control)
+    except (EOFError, ConnectionError):
+        pass  # The harness is gone.
+    except CorruptLogError as error:
+        _last_words(control, Report.REFUSED, f"its log is damaged: {error}")
+    except InjectedDiskError as error:
+        # After a failed fsync nobody knows what the disk holds, so it is never tried again.
+        _last_words(control, Report.DISK_FAILED, f"its log failed: {error.strerror}")
+    except RoleError as error:
+        _last_words(control, Report.ROLE_FAILED, error.explain())
+    except Exception:
+        _last_words(control, Report.FAILED, traceback.format_exc())
+
+
+def _serve(control: socket.socket) -> None:
+    commands = msgpack.Unpacker(use_list=False)
+    while not (first := _read(control, commands)):
+        pass
+    launch: Launch = pickle.loads(first[0])
+    stderr = os.open(launch.folder / "stderr", os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o666)
+    for descriptor in (1, 2):
+        os.dup2(stderr, descriptor)
+
+    disk = FileDisk(launch.folder / "log")
+    host = Host(launch.spec, launch.settings, disk, launch.incarnation, launch.clock)
+    context = zmq.Context()
+    inlet = Inlet(context, launch.address)
+    outlets = Outlets(context, launch.spec.name, launch.incarnation)
+    trace = (launch.folder / "trace").open("ab")
+    actor = NodeActor.start(launch, host, control, trace, outlets)
+
+    poller = zmq.Poller()
+    poller.register(inlet.socket, zmq.POLLIN)
+    poller.register(control.fileno(), zmq.POLLIN)
+    seconds: float | None = None
+    while True:
+        ready = dict(poller.poll(None if seconds is None else math.ceil(seconds * 1000)))
+        frames = inlet.frames() if inlet.socket in ready else []
+        orders = _read(control, commands) if control.fileno() in ready else []
+        seconds = actor.ask(Batch(orders, frames), block=True)
+
+
+def _read(control: socket.socket, commands: msgpack.Unpacker) -> list[Any]:
+    if not (data := control.recv(READ_BYTES)):
+        raise EOFError
+    commands.feed(data)
+    return list(commands)
+
+
+def _last_words(control: socket.socket, report: Report, text: str) -> None:
+    with contextlib.suppress(OSError):
+        print(f"The node stops: {text}", file=sys.stderr, flush=True)
+    with contextlib.suppress(OSError):
+        control.sendall(msgpack.packb({report: text}))

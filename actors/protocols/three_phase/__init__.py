@@ -1,0 +1,36 @@
+"""Three-phase commit, after Skeen, and Bernstein, Hadzilacos and Goodman.
+
+Added here: the rules for a restart and for total failure, and the ACK and FORGET rounds that let
+every member forget.
+"""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+from actors.protocol import Option
+from actors.protocols.rounds import Timer
+from actors.protocols.three_phase.coordinator import Coordinator
+from actors.protocols.three_phase.participant import Participant
+from actors.protocols.two_phase import TwoPhaseCommit
+from actors.role import Role
+from actors.vocabulary import Kind, Record
+
+
+class ThreePhaseCommit(TwoPhaseCommit):
+    name = "3pc"
+    summary = "three-phase commit; survivors of a crash elect a leader, but a partition splits it"
+    messages = (
+        *TwoPhaseCommit.messages,
+        *(Kind.PRECOMMIT, Kind.PRECOMMIT_ACK, Kind.STATE_REQ, Kind.STATE),
+    )
+    records = (*TwoPhaseCommit.records, Record.PRECOMMIT)
+    timers = (*TwoPhaseCommit.timers, Timer.ROUND)
+    options: ClassVar[Mapping[str, Option]] = {}
+    promises: ClassVar[Mapping[str, str]] = {
+        **TwoPhaseCommit.promises,
+        Kind.PRECOMMIT_ACK: Record.PRECOMMIT,
+    }
+    non_blocking = True
+
+    def roles(self, options: Mapping[str, Any]) -> tuple[type[Role], type[Role]]:
+        return Coordinator, Participant

@@ -1,0 +1,56 @@
+"""Two-phase commit, as in the "Databases 2" slides on distributed commit and recovery.
+
+Added here: execution tokens, which make a late or repeated WORK harmless, and cooperative
+termination with the FORGET message that it needs.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
+
+from actors.protocol import NodeSpec, Option, Protocol
+from actors.protocols.local import LocalTransaction
+from actors.protocols.rounds import Timer
+from actors.protocols.two_phase.cooperative import CooperativeCoordinator, CooperativeParticipant
+from actors.protocols.two_phase.coordinator import Coordinator
+from actors.protocols.two_phase.participant import Participant
+from actors.role import Role
+from actors.vocabulary import Kind, Record
+
+
+class TwoPhaseCommit(Protocol):
+    name = "2pc"
+    summary = "two-phase commit; always safe, but blocks while the coordinator is away"
+    messages: ClassVar[tuple[str, ...]] = (
+        *(Kind.WORK, Kind.WORK_DONE, Kind.PREPARE, Kind.YES, Kind.NO),
+        *(Kind.COMMIT, Kind.ABORT, Kind.ACK, Kind.FORGET, Kind.DECISION_REQ),
+    )
+    records: ClassVar[tuple[str, ...]] = (
+        *(Record.BEGIN, Record.PREPARED, Record.COMMIT, Record.ABORT, Record.END),
+    )
+    timers: ClassVar[tuple[str, ...]] = (
+        *(Timer.REPLY, Timer.IDLE, Timer.INQUIRE, Timer.RESEND, Timer.LINGER),
+    )
+    options: ClassVar[Mapping[str, Option]] = {
+        "cooperative": Option((False, True), "a participant in doubt asks its peers too"),
+        "recovery": Option(("abort", "revote"), "what a coordinator that restarts undecided does"),
+    }
+    promises: ClassVar[Mapping[str, str]] = {
+        Kind.PREPARE: Record.BEGIN,
+        Kind.YES: Record.PREPARED,
+        Kind.COMMIT: Record.COMMIT,
+    }
+
+    def roles(self, options: Mapping[str, Any]) -> tuple[type[Role], type[Role]]:
+        """The classes of the coordinator and of the participants."""
+        if options["cooperative"]:
+            return CooperativeCoordinator, CooperativeParticipant
+        return Coordinator, Participant
+
+    def nodes(
+        self, coordinators: Sequence[str], databases: Sequence[str], options: Mapping[str, Any]
+    ) -> list[NodeSpec]:
+        coordinator, participant = self.roles(options)
+        return [
+            *(NodeSpec(name, coordinator, promises=self.promises) for name in coordinators),
+            *(NodeSpec(db, participant, db, LocalTransaction, self.promises) for db in databases),
+        ]

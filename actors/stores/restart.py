@@ -1,0 +1,64 @@
+"""Warm restart of the built-in store: its data, as the log says that it was."""
+
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+from actors.vocabulary import Entry, Record
+
+
+class Restart(NamedTuple):
+    data: dict[str, int]
+    """Committed values only."""
+    in_doubt: list[Entry]
+    """The update record of each transaction that is prepared and undecided."""
+    undone: list[str]
+    redone: list[str]
+
+
+def checkpoint_of(data: Mapping[str, int]) -> Entry:
+    return Entry(Record.CHECKPOINT, "", {"data": dict(data)})
+
+
+def warm_restart(entries: Iterable[Entry]) -> Restart:
+    """Start from the checkpoint, undo what did not commit, and redo what did."""
+    data: dict[str, int] = {}
+    updates: list[Entry] = []
+    unfinished: dict[str, Entry] = {}
+    prepared: set[str] = set()
+    winners: list[Entry] = []
+    for entry in entries:
+        if entry.kind == Record.CHECKPOINT:
+            data = dict(entry.body["data"])
+        elif entry.kind == Record.UPDATE:
+            updates.append(entry)
+            unfinished[entry.txn] = entry
+            prepared.discard(entry.txn)  # A late WORK can run an id for a second time.
+        elif entry.kind == Record.PREPARED:
+            prepared.add(entry.txn)
+        elif entry.kind == Record.COMMIT and entry.txn in unfinished:
+            winners.append(unfinished.pop(entry.txn))
+        elif entry.kind == Record.ABORT:
+            unfinished.pop(entry.txn, None)
+
+    # The checkpoint may hold writes that were uncommitted at the time.
+    won = set(map(id, winners))
+    for update in reversed(updates):
+        if id(update) not in won:
+            put(data, update.body["before"])
+    for update in winners:
+        put(data, update.body["after"])
+    return Restart(
+        data,
+        in_doubt=[update for txn, update in unfinished.items() if txn in prepared],
+        undone=[txn for txn in unfinished if txn not in prepared],
+        redone=[update.txn for update in winners],
+    )
+
+
+def put(data: dict[str, int], values: Mapping[str, int | None]) -> None:
+    """Write values, where None means that the key is absent."""
+    for key, value in values.items():
+        if value is None:
+            data.pop(key, None)
+        else:
+            data[key] = value

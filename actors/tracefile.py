@@ -1,0 +1,27 @@
+"""The trace file: a versioned header, then one msgpack array a step."""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import msgpack
+
+from actors.step import Step
+
+_HEADER = ("indoubt trace", 1)
+
+
+def create(path: Path) -> None:
+    path.write_bytes(msgpack.packb(_HEADER))
+
+
+def pack(steps: Iterable[Step]) -> bytes:
+    return b"".join(map(msgpack.Packer().pack, steps))
+
+
+def read(path: Path) -> Iterator[Step]:
+    """The complete steps in a file. A kill may have cut the last one short."""
+    with path.open("rb") as file:
+        items = msgpack.Unpacker(file, use_list=False)
+        if next(items, None) != _HEADER:
+            raise ValueError(f"{path} is not a trace of format {_HEADER[1]}")
+        yield from map(Step._make, items)

@@ -1,0 +1,87 @@
+"""The words that roles, logs and traces share: messages, log records and operations."""
+
+from collections.abc import Mapping
+from enum import StrEnum
+from types import MappingProxyType
+from typing import Any, NamedTuple
+
+Body = Mapping[str, Any]
+"""Whatever msgpack can carry. Sequences arrive as tuples, and enum members as their values."""
+
+NOTHING: Body = MappingProxyType({})
+
+ELECTED = "is elected"
+"""The note with which a role says that it has taken the lead."""
+
+
+class Kind(StrEnum):
+    """The kinds of message that the shipped protocols share."""
+
+    WORK = "WORK"
+    WORK_DONE = "WORK_DONE"
+    PREPARE = "PREPARE"
+    YES = "YES"
+    NO = "NO"
+    PRECOMMIT = "PRECOMMIT"
+    PRECOMMIT_ACK = "PRECOMMIT_ACK"
+    COMMIT = "COMMIT"
+    ABORT = "ABORT"
+    ACK = "ACK"
+    FORGET = "FORGET"
+    DECISION_REQ = "DECISION_REQ"
+    STATE_REQ = "STATE_REQ"
+    STATE = "STATE"
+
+
+class Record(StrEnum):
+    """The kinds of log record. The last two hold data, and belong to the store."""
+
+    BEGIN = "begin"
+    PREPARED = "prepared"
+    PRECOMMIT = "precommit"
+    COMMIT = "commit"
+    ABORT = "abort"
+    END = "end"
+    UPDATE = "update"
+    CHECKPOINT = "checkpoint"
+
+
+class Message(NamedTuple):
+    """A message as its receiver sees it."""
+
+    kind: str
+    sender: str
+    body: Body
+
+
+class Entry(NamedTuple):
+    """One record in a log."""
+
+    kind: str
+    txn: str
+    body: Body
+
+
+class Action(StrEnum):
+    READ = "read"
+    SET = "set"
+    ADD = "add"
+    REQUIRE = "require"
+
+
+class Op(NamedTuple):
+    """One operation on one key. A REQUIRE compares the key with `amount` by `relation`."""
+
+    action: str
+    key: str
+    amount: int = 0
+    relation: str = ""
+
+
+class Request(NamedTuple):
+    """A client's transaction: the operations for each database, in the scenario's order."""
+
+    work: Mapping[str, tuple[Op, ...]]
+    local: bool = False
+    veto: bool = False
+    """Abort after the votes, whatever they are."""
