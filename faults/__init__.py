@@ -1,0 +1,3 @@
+"""What can go wrong, and when."""
+
+__all__: list[str] = []

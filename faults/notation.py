@@ -1,0 +1,56 @@
+"""Steps as text. What `spell` prints, `parse` reads."""
+
+import re
+
+from actors.step import GATED, Pattern, Step, Verb
+
+_PREPOSITIONS = {Verb.SEND: "to", Verb.RECV: "from"}
+_ABOUT_A_PEER = (Verb.SUSPECT, Verb.TRUST)
+_STEP = re.compile(
+    r"""(?: (?P<node> [^\s:]+ ) \s* : \s* )?
+    (?P<verb> [^\s:]+ ) \s+ (?P<object> [^\s#(]+ )
+    (?: \s+ (?P<preposition> to | from ) \s+ (?P<peer> [^\s#(]+ ) )?
+    (?: \s+ of \s+ (?P<txn> [^\s#(]+ ) )?
+    (?: \s* \# \s* (?P<nth> [0-9]{1,9} ) )?
+    (?: \s* \( .* \) )?  # A timeline's remark, copied along with the step.
+    """,
+    re.VERBOSE | re.IGNORECASE,
+)
+FORM = "[NODE:] send|recv|log KIND [to|from PEER] [of TXN] [#N]"
+
+
+class NotationError(ValueError):
+    def __init__(self, cause: str, fix: str) -> None:
+        super().__init__(cause, fix)
+        self.cause, self.fix = cause, fix
+
+
+def parse(text: str) -> tuple[Pattern, int]:
+    """The pattern, with its names as they were typed, and which match is meant."""
+    match = _STEP.fullmatch(" ".join(text.split()))
+    if not match or match["verb"].lower() not in GATED:
+        raise NotationError(f"{text!r} is not a step", f'Write {FORM}, like "a: send YES".')
+    verb = Verb(match["verb"].lower())
+    expected = _PREPOSITIONS.get(verb)
+    if match["preposition"] and match["preposition"].lower() != expected:
+        fix = f"Write `{expected}`." if expected else "Leave the peer out."
+        raise NotationError(f"`{verb}` does not go with `{match['preposition']}`", fix)
+    if (nth := int(match["nth"] or 1)) < 1:
+        raise NotationError("there is no match #0", "The first match is #1.")
+    kind, peer = match["object"], match["peer"] or ""
+    if verb in _ABOUT_A_PEER:
+        if match["txn"]:
+            raise NotationError(f"`{verb}` is not about a transaction", "Leave `of` out.")
+        kind, peer = "", kind
+    return Pattern(match["node"] or "", verb, kind, peer, match["txn"] or ""), nth
+
+
+def spell(step: Step | Pattern, nth: int = 1, with_txn: bool = True) -> str:
+    words = [f"{step.node}:", step.verb, step.peer if step.verb in _ABOUT_A_PEER else step.kind]
+    if step.peer and step.verb in _PREPOSITIONS:
+        words += [_PREPOSITIONS[Verb(step.verb)], step.peer]
+    if step.txn and with_txn:
+        words += ["of", step.txn]
+    if nth > 1:
+        words.append(f"#{nth}")
+    return " ".join(words)
