@@ -1,0 +1,5 @@
+"""`python -m harness` is the `indoubt` command."""
+
+from harness.cli import main
+
+main()

@@ -1,0 +1,108 @@
+"""What a check is given, and what it gives back."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+from actors.step import Step
+from actors.stores.store import Holding
+from harness.checks.witness import Facts, Witness
+from harness.scenario.model import Outcome, Property, Transaction
+
+
+class Violation(NamedTuple):
+    property: Property
+    txn: str
+    message: str
+    nodes: tuple[str, ...]
+    steps: tuple[Step, ...] = ()
+
+
+class Case(NamedTuple):
+    """One transaction, and the facts of each node that had a part in it."""
+
+    txn: Transaction
+    facts: Mapping[str, Facts]
+
+    def deciders(self, outcome: Outcome) -> list[str]:
+        return [node for node, facts in self.facts.items() if outcome in facts.decisions]
+
+    def evidence(self, outcome: Outcome, nodes: Iterable[str]) -> tuple[Step, ...]:
+        return tuple(self.facts[node].decisions[outcome] for node in nodes)
+
+    @property
+    def outcome(self) -> Outcome:
+        committed, aborted = self.deciders(Outcome.COMMIT), self.deciders(Outcome.ABORT)
+        if committed and aborted:
+            return Outcome.SPLIT
+        return Outcome.COMMIT if committed else Outcome.ABORT if aborted else Outcome.UNDECIDED
+
+
+class Remains(NamedTuple):
+    """What one node holds at the end. A node that is not running has only its log to show."""
+
+    running: bool
+    table: Mapping[str, tuple[str, tuple[str, ...]]]
+    holdings: Mapping[str, Holding]
+    in_memory: Mapping[str, int] | None
+    on_disk: Mapping[str, int] | None
+    """The committed data that a restart would find. None if the log is damaged."""
+
+
+@dataclass(frozen=True)
+class Ending:
+    nodes: Mapping[str, Remains]
+    repaired: bool
+    """Every node runs, and every link works."""
+    only_crashes: bool
+    """No link is cut and no node is paused."""
+    promises_non_blocking: bool
+
+    def in_doubt(self, case: Case) -> list[str]:
+        """The running nodes that have promised to commit and cannot act on an outcome."""
+        return [
+            node
+            for node, facts in case.facts.items()
+            if self.nodes[node].running and (facts.in_doubt or self._prepared(node, case.txn.id))
+        ]
+
+    def _prepared(self, node: str, txn: str) -> bool:
+        holding = self.nodes[node].holdings.get(txn)
+        return holding is not None and holding.prepared
+
+
+class Check:
+    """One property. A check keeps no state: all that it may know is in its arguments."""
+
+    property: ClassVar[Property]
+    meaning: ClassVar[str]
+    watches: ClassVar[tuple[str, ...]] = ()
+    """The verbs for which `on_step` is called."""
+    follows_from_a_split: ClassVar[bool] = False
+    """If so, it is not reported for a transaction that already breaks agreement."""
+
+    def on_step(self, step: Step, witness: Witness) -> Iterator[Violation]:
+        """Judge a step by what its node had done before it."""
+        return iter(())
+
+    def on_decision(self, case: Case) -> Iterator[Violation]:
+        """Judge a transaction whenever a node decides it."""
+        return iter(())
+
+    def on_outcome(self, case: Case, ending: Ending) -> Iterator[Violation]:
+        """Judge a transaction once the run has settled or is stuck."""
+        return iter(())
+
+    def on_remains(self, witness: Witness, ending: Ending) -> Iterator[Violation]:
+        """Judge a node once the run has settled or is stuck."""
+        return iter(())
+
+    def violation(
+        self, txn: str, message: str, nodes: Iterable[str], steps: Iterable[Step] = ()
+    ) -> Violation:
+        return Violation(self.property, txn, message, tuple(nodes), tuple(steps))
+
+
+def listing(names: Sequence[str]) -> str:
+    """Like "a, b and c"."""
+    return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))

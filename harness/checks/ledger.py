@@ -1,0 +1,98 @@
+"""Feeds a run's steps, in causal order, to the witnesses and the checks."""
+
+from collections.abc import Iterable, Mapping
+
+from actors.step import Step, Verb
+from harness.checks import CHECKS
+from harness.checks.check import Case, Check, Ending, Violation
+from harness.checks.witness import Witness
+from harness.scenario.model import Property, Scenario, Transaction
+
+_WATCHERS = {
+    str(verb): watchers
+    for verb in Verb
+    if (watchers := [check for check in CHECKS if verb in check.watches])
+}
+
+
+def _overriding(method: str) -> list[Check]:
+    return [check for check in CHECKS if getattr(type(check), method) is not getattr(Check, method)]
+
+
+_ON_DECISION = _overriding("on_decision")
+_ON_OUTCOME = _overriding("on_outcome")
+_ON_REMAINS = _overriding("on_remains")
+_CONSEQUENCES = {check.property for check in CHECKS if check.follows_from_a_split}
+
+
+def witnesses_for(scenario: Scenario) -> dict[str, Witness]:
+    return {
+        node.name: Witness(node.name, scenario.data.get(node.database or "", {}), node.promises)
+        for node in scenario.nodes
+    }
+
+
+def testify(witness: Witness, step: Step) -> list[Violation]:
+    """Show a witness one step of its node. Returns what that step alone violates."""
+    violations: list[Violation] = []
+    for check in _WATCHERS.get(step.verb, ()):
+        violations += check.on_step(step, witness)
+    witness.observe(step)
+    return violations
+
+
+class Ledger:
+    def __init__(self, witnesses: Mapping[str, Witness]) -> None:
+        self.witnesses = witnesses
+        self.txns: dict[str, Transaction] = {}
+        self._violations: dict[tuple[str, str], Violation] = {}
+
+    def expect(self, txn: Transaction) -> None:
+        """The client is about to submit this."""
+        self.txns[txn.id] = txn
+
+    def case(self, txn: str) -> Case:
+        facts = {node: w.facts[txn] for node, w in self.witnesses.items() if txn in w.facts}
+        return Case(self.txns[txn], facts)
+
+    def observe(self, step: Step) -> None:
+        if step.verb in (Verb.FAULT, Verb.CRASH):
+            for witness in self.witnesses.values():
+                witness.hinder_all()
+        elif step.verb == Verb.LOST and not step.node:  # A submission to a dead node.
+            self.witnesses[step.peer].about(step.txn).hindered = True
+        if step.node:
+            witness = self.witnesses[step.node]
+            if violations := testify(witness, step):
+                self.report(violations)
+            while witness.decided:
+                self.judge(witness.decided.pop())
+
+    def judge(self, txn: str) -> None:
+        """Run the checks that hold in every state."""
+        if txn in self.txns:
+            case = self.case(txn)
+            for check in _ON_DECISION:
+                self.report(check.on_decision(case))
+
+    def finish(self, ending: Ending) -> None:
+        """Run the checks that hold once nothing more will happen."""
+        for case in map(self.case, self.txns):
+            for check in _ON_OUTCOME:
+                self.report(check.on_outcome(case, ending))
+        for witness in self.witnesses.values():
+            for check in _ON_REMAINS:
+                self.report(check.on_remains(witness, ending))
+
+    def report(self, violations: Iterable[Violation]) -> None:
+        for violation in violations:
+            self._violations.setdefault((violation.property, violation.txn), violation)
+
+    @property
+    def violations(self) -> list[Violation]:
+        """The first violation of each property by each transaction."""
+        return [
+            violation
+            for (broken, txn), violation in self._violations.items()
+            if broken not in _CONSEQUENCES or (Property.AGREEMENT, txn) not in self._violations
+        ]

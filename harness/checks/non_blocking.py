@@ -1,0 +1,27 @@
+"""Survivors decide without waiting for the dead."""
+
+from collections.abc import Iterator
+
+from harness.checks.check import Case, Check, Ending, Violation, listing
+from harness.scenario.model import Property
+
+
+class NonBlocking(Check):
+    property = Property.NON_BLOCKING
+    meaning = "where it is promised, no live node stays in doubt while others stay down"
+    follows_from_a_split = True
+
+    def on_outcome(self, case: Case, ending: Ending) -> Iterator[Violation]:
+        if ending.repaired or not (ending.only_crashes and ending.promises_non_blocking):
+            return
+        # No protocol can promise it after a total failure: the last to fail may have decided.
+        if not any(_survived(node, case, ending) for node in case.txn.nodes):
+            return
+        if nodes := ending.in_doubt(case):
+            down = [node for node, remains in ending.nodes.items() if not remains.running]
+            message = f"{case.txn.id} is in doubt at {listing(nodes)}, with {listing(down)} down"
+            yield self.violation(case.txn.id, message, nodes)
+
+
+def _survived(node: str, case: Case, ending: Ending) -> bool:
+    return ending.nodes[node].running and not (node in case.facts and case.facts[node].crashed)

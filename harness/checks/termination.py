@@ -1,0 +1,23 @@
+"""Once all is repaired, everyone finishes."""
+
+from collections.abc import Iterator
+
+from harness.checks.check import Case, Check, Ending, Violation, listing
+from harness.scenario.model import Property
+
+
+class Termination(Check):
+    property = Property.TERMINATION
+    meaning = "once every fault is repaired, no node is left in doubt or holding work"
+    follows_from_a_split = True
+
+    def on_outcome(self, case: Case, ending: Ending) -> Iterator[Violation]:
+        if not ending.repaired:
+            return
+        txn = case.txn.id
+        if nodes := ending.in_doubt(case):
+            message = f"with no fault in force, {txn} is still in doubt at {listing(nodes)}"
+            yield self.violation(txn, message, nodes)
+        elif nodes := [node for node in case.facts if txn in ending.nodes[node].holdings]:
+            message = f"with no fault in force, {txn} still has work open at {listing(nodes)}"
+            yield self.violation(txn, message, nodes)

@@ -1,0 +1,20 @@
+"""A promise is on disk before it is made."""
+
+from collections.abc import Iterator
+
+from actors.step import Step, Verb
+from harness.checks.check import Check, Violation
+from harness.checks.witness import Witness
+from harness.scenario.model import Property
+
+
+class WriteAhead(Check):
+    property = Property.WRITE_AHEAD
+    meaning = "no vote or other promise leaves before the record that backs it is forced"
+    watches = (Verb.SEND,)
+
+    def on_step(self, step: Step, witness: Witness) -> Iterator[Violation]:
+        record = witness.promises.get(step.kind)
+        if record and record not in witness.about(step.txn).forced:
+            message = f"{step.node} sent {step.kind} for {step.txn} before it forced `{record}`"
+            yield self.violation(step.txn, message, [step.node], [step])

@@ -1,0 +1,40 @@
+"""The `indoubt` command."""
+
+import signal
+import sys
+
+import typer
+
+from harness.cli.exits import Exit
+from harness.cli.inspect import list_, log
+from harness.cli.new import new
+from harness.cli.run import run
+from harness.errors import HarnessError, ProtocolError, ScenarioError
+from harness.report.terminal import complain
+
+app = typer.Typer(
+    help="Find out whether a commit protocol survives a failure.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command()(run)
+app.command("list")(list_)
+app.command()(new)
+app.command()(log)
+
+
+def main() -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # End the nodes as Ctrl-C does.
+    try:
+        app(prog_name="indoubt")
+    except (ScenarioError, ProtocolError, HarnessError) as error:
+        complain(str(error))
+        sys.exit(Exit.of(error))
+    except KeyboardInterrupt:
+        sys.exit(Exit.INTERRUPTED)
+    except Exception:
+        sys.excepthook(*sys.exc_info())
+        complain("indoubt itself failed, so there is no verdict. Please report the above.")
+        sys.exit(Exit.HARNESS_FAILED)

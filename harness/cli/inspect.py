@@ -1,0 +1,44 @@
+"""`indoubt list` and `indoubt log`."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from harness.cli.options import Json
+from harness.errors import ScenarioError
+from harness.folder import DEFAULT_PARENT
+from harness.report.catalogue import SECTIONS, section_text
+from harness.report.log import find_logs, log_json, log_text, read_log
+from harness.report.terminal import say
+from harness.scenario.fields import fold, suggest
+
+
+def list_(
+    section: Annotated[str | None, Argument(help=f"One of: {', '.join(SECTIONS)}.")] = None,
+    as_lines: Json = False,
+) -> None:
+    """Show the protocols, faults, properties and shipped scenarios."""
+    if section is not None and fold(section) not in SECTIONS:
+        raise ScenarioError(f"there is no list of {section!r}. {suggest(section, SECTIONS)}")
+    sections = list(SECTIONS) if section is None else [fold(section)]
+    if as_lines:
+        say(json.dumps({name: SECTIONS[name]() for name in sections}))
+    else:
+        say("\n\n".join("\n".join(section_text(name)) for name in sections))
+
+
+def log(
+    run: Annotated[Path, Argument(help="A run's folder, or a log file.")] = Path(
+        DEFAULT_PARENT, "latest"
+    ),
+    node: Annotated[str | None, Argument(help="Without it, every node.")] = None,
+    as_lines: Json = False,
+) -> None:
+    """Print a node's log as text."""
+    logs = {name: read_log(file) for name, file in find_logs(run, node).items()}
+    if as_lines:
+        say("\n".join(json.dumps(log_json(*item), default=repr) for item in logs.items()))
+    else:
+        say("\n\n".join("\n".join(log_text(*item)) for item in logs.items()))

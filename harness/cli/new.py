@@ -1,0 +1,64 @@
+"""`indoubt new`."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from actors.protocols import PROTOCOLS
+from harness.errors import ScenarioError
+from harness.report.terminal import say
+from harness.scenario.fields import fold, suggest
+from harness.scenario.schema import FORMAT
+
+_STARTER = """\
+format = {format}
+description = "b loses power just after its YES, and finishes the transfer when it is back."
+protocol = "{protocol}"
+
+[databases.a]
+data = {{ alice = 100 }}
+
+[databases.b]
+data = {{ bob = 0 }}
+
+[[transactions]]
+id = "t1"
+ops = ["a.alice -= 10", "require a.alice >= 0", "b.bob += 10"]
+
+# `indoubt list faults` shows what else can go wrong.
+# `indoubt run -v` prints every step: copy one into `before` or `after`.
+[[faults]]
+do = "power-off"
+node = "b"
+after = "send YES"
+restart = "200ms"
+
+[expect]
+outcome = {{ t1 = "commit" }}
+blocked = []
+data = {{ a.alice = 90, b.bob = 10 }}
+"""
+
+
+def new(
+    file: Annotated[Path | None, Argument(help="Without it, the scenario is printed.")] = None,
+    protocol: Annotated[str, Option(help=f"One of: {', '.join(PROTOCOLS)}.")] = "2pc",
+) -> None:
+    """Write a starter scenario."""
+    if fold(protocol) not in PROTOCOLS:
+        raise ScenarioError(f"unknown protocol {protocol!r}. {suggest(protocol, PROTOCOLS)}")
+    text = _STARTER.format(format=FORMAT, protocol=fold(protocol))
+    if file is None:
+        say(text.rstrip())
+        return
+    try:
+        with file.open("x", encoding="utf-8") as stream:
+            stream.write(text)
+    except FileExistsError:
+        raise ScenarioError(f"{file} exists, and is left as it is. Choose another name.") from None
+    except OSError as error:
+        fix = "Name a file in a folder that you can write to."
+        raise ScenarioError(f"{file} cannot be written ({error.strerror}). {fix}") from None
+    say(f"Wrote {file}. Next: indoubt run {shlex.quote(str(file))}")

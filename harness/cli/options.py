@@ -1,0 +1,9 @@
+"""The options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+Json = Annotated[bool, Option("--json", help="Print JSON, one object a line.")]
+Out = Annotated[Path, Option(metavar="DIR", help="Where to make the run's folder.")]

@@ -1,0 +1,153 @@
+"""The main loop of a run, and the decision that it is over."""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+
+from actors import wal
+from actors.step import Stop
+from actors.stores.restart import warm_restart
+from faults.triggers import Triggers
+from harness.checks.check import Ending, Remains
+from harness.conduct.agenda import Agenda
+from harness.conduct.client import Client
+from harness.conduct.injector import Injector
+from harness.errors import HarnessError, ProtocolError
+from harness.runtimes.cluster import Cluster
+from harness.scenario import Scenario
+
+STUCK_AFTER_ROUNDS = 3
+MAX_STEPS = 3_000_000
+_MAX_STEPS_PER_ROLE = 2_000
+_MAX_TIMEOUTS_UNAIDED = 50
+
+
+def boot(cluster: Cluster) -> None:
+    """Start every node for the first time."""
+    cluster.freeze()
+    if refusals := cluster.start(cluster.scenario.names):
+        raise HarnessError(f"new nodes refuse to start: {refusals}")
+
+
+class Conductor:
+    """Plays a scenario's transactions and faults on a cluster whose nodes are up."""
+
+    def __init__(self, scenario: Scenario, cluster: Cluster) -> None:
+        self._scenario = scenario
+        self._cluster = cluster
+        self._recorder = cluster.recorder
+        self._triggers = Triggers()
+        self._agenda = Agenda()
+        self.injector = Injector(cluster, self._triggers, self._agenda)
+        self._client = Client(cluster, scenario.clients, self.injector.returning)
+        self._intervened()
+
+    def play(self) -> None:
+        """Run until all has settled, or is stuck."""
+        cluster, scenario = self._cluster, self._scenario
+        start = cluster.now()
+        for fault in scenario.faults:
+            self.injector.plan(fault, start)
+        self._client.plan(scenario.transactions, self._triggers, self._agenda, start)
+        for node in cluster.links.running():
+            cluster.arm(node, self._triggers.gates(node))
+        cluster.thaw()
+        self._run()
+
+    def judge(self) -> Ending:
+        """Read what the nodes hold, and run the checks that wait for the end."""
+        cluster, links = self._cluster, self._cluster.links
+        cluster.freeze()
+        ending = Ending(
+            {node: self._remains(node) for node in links.nodes},
+            repaired=links.whole,
+            only_crashes=not (links.partitioned or links.paused),
+            promises_non_blocking=self._scenario.protocol.non_blocking,
+        )
+        self._recorder.ledger.finish(ending)
+        return ending
+
+    def _run(self) -> None:
+        cluster, agenda = self._cluster, self._agenda
+        while True:
+            now, appointment = cluster.now(), agenda.next_time()
+            if appointment is not None and appointment <= now:
+                self._perform(agenda.take_due(now))
+                cluster.thaw()
+                continue
+            calm = (
+                self._recorder.last_progress + STUCK_AFTER_ROUNDS * self._scenario.settings.timeout
+            )
+            # What is on the agenda may free a transaction, and so may a heartbeat or its absence.
+            may_change = appointment is not None or (self._scenario.heartbeats and self._is_held())
+            stuck = (now >= calm or not may_change) and cluster.is_quiet() and self._timed_out()
+            if self._client.take_turns(stuck):
+                self._intervened()
+                continue
+            if stuck and appointment is None:
+                return
+            self._check_bounds(now, appointment)
+            wake = appointment if calm <= now else min(calm, appointment or calm)
+            if event := cluster.advance(wake):
+                if isinstance(event, Stop):
+                    self._on_stop(event)
+                else:
+                    self._perform([partial(self.injector.on_disk_failure, event.node)])
+                cluster.thaw()
+
+    def _on_stop(self, stop: Stop) -> None:
+        cluster, node = self._cluster, stop.step.node
+        actions = self._triggers.reach(stop)
+        self._perform(partial(action, stop.step) for action in actions)
+        if node in cluster.links.up:
+            cluster.arm(node, self._triggers.gates(node))
+        cluster.release(stop)
+
+    def _perform(self, actions: Iterable[Callable[[], None]]) -> None:
+        self.injector.begin_batch()
+        for action in actions:
+            action()
+        # Even a match that was only counted: a trigger's `#7` is worth waiting for.
+        self._recorder.progress(self._cluster.now())
+        self._intervened()
+
+    def _is_held(self) -> bool:
+        witnesses = self._recorder.ledger.witnesses
+        return any(witnesses[node].holding for node in self._cluster.links.running())
+
+    def _timed_out(self) -> bool:
+        rounds = self._recorder.rounds
+        return all(rounds[timer] >= STUCK_AFTER_ROUNDS for timer in self._cluster.timers())
+
+    def _intervened(self) -> None:
+        self._last_help = (len(self._recorder.trace), self._cluster.now())
+
+    def _check_bounds(self, now: float, appointment: float | None) -> None:
+        """A protocol that makes progress for ever is neither settled nor stuck."""
+        recorder = self._recorder
+        steps = len(recorder.trace)
+        if steps > MAX_STEPS:
+            fix = "Raise `timeout`, shorten the faults, or split the scenario."
+            raise HarnessError(f"the run has passed the limit of {MAX_STEPS:,} steps. {fix}")
+        steps_then, then = self._last_help
+        if appointment is not None:
+            return
+        too_long = now - then > _MAX_TIMEOUTS_UNAIDED * self._scenario.settings.timeout + 60
+        if steps - steps_then > _MAX_STEPS_PER_ROLE or too_long:
+            roles = sum(len(witness.facts) for witness in recorder.ledger.witnesses.values())
+            if too_long or steps - steps_then > _MAX_STEPS_PER_ROLE * max(roles, 1):
+                last = recorder.trace[-1]
+                raise ProtocolError(
+                    f"the protocol runs on and on: {steps - steps_then:,} steps since the last"
+                    f" fault or submission, lately at {last.node} for {last.txn}"
+                )
+
+    def _remains(self, node: str) -> Remains:
+        contents = wal.scan(self._cluster.disk(node).read())
+        if contents.damage and node not in self.injector.corrupted:
+            raise HarnessError(
+                f"the log of {node} is damaged, though by no fault: {contents.damage}"
+            )
+        on_disk = None if contents.damage else warm_restart(contents.entries).data
+        if node not in self._cluster.links.running():
+            return Remains(False, {}, {}, None, on_disk)
+        return Remains(True, *self._cluster.audit(node), on_disk)

@@ -1,0 +1,244 @@
+"""Applying faults to a cluster, and undoing them when their time is up."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+
+from actors import wal
+from actors.step import Input, Phase, Step, Verb
+from faults import damage
+from faults.kinds import CRASHES, DISK_ERRORS, MESSAGE_FAULTS, Do, Fault
+from faults.links import cut_between
+from faults.notation import spell
+from faults.triggers import Triggers
+from harness.conduct.agenda import Agenda
+from harness.errors import HarnessError
+from harness.runtimes.cluster import Cluster
+
+
+@dataclass(eq=False)
+class Course:
+    """How one fault has fared."""
+
+    fault: Fault
+    fired: bool = False
+    obstacle: str = ""
+    """Why it had no effect, though its moment came."""
+    held: list[Step] = field(default_factory=list)
+    """Messages that wait for its `until`."""
+    until_reached: bool = False
+
+
+class _Obstacle(Exception):
+    """A fault's moment has come, but there is nothing for it to do."""
+
+
+class Injector:
+    def __init__(self, cluster: Cluster, triggers: Triggers, agenda: Agenda) -> None:
+        self.courses: list[Course] = []
+        self.returning: set[str] = set()
+        """Dead nodes whose restart is on the agenda."""
+        self.corrupted: set[str] = set()
+        self._cluster = cluster
+        self._recorder = cluster.recorder
+        self._links = cluster.links
+        self._triggers = triggers
+        self._agenda = agenda
+        self._failing_disks: dict[str, Course] = {}
+        self._instant = 0.0
+
+    def plan(self, fault: Fault, start: float) -> None:
+        course = Course(fault)
+        self.courses.append(course)
+        if fault.trigger:
+            self._triggers.watch(fault.trigger, partial(self._apply, course), fault.times)
+        else:
+            self._agenda.add(start + (fault.at or 0.0), partial(self._apply, course, None))
+        if fault.until:
+            self._triggers.watch(fault.until, partial(self._reach_until, course))
+
+    def begin_batch(self) -> None:
+        """The faults of one step happen at one instant, so equal delays end together too."""
+        self._instant = self._cluster.now()
+
+    def on_disk_failure(self, node: str) -> None:
+        course = self._failing_disks[node]
+        course.obstacle = ""
+        self._crash(course, None)
+        course.fired = True
+
+    def _apply(self, course: Course, step: Step | None) -> None:
+        do = course.fault.do
+        try:
+            if do in MESSAGE_FAULTS:
+                assert step
+                self._tamper(course, step)
+            elif do in CRASHES:
+                self._crash(course, step)
+            else:
+                self._cluster.freeze()
+                _APPLY[do](self, course, step)
+        except _Obstacle as obstacle:
+            course.obstacle = str(obstacle)
+        else:
+            course.fired = True
+
+    def _later(self, seconds: float | None, action: Callable[[], None]) -> None:
+        if seconds is not None:
+            self._agenda.add(self._instant + seconds, action)
+
+    def _announce(self, course: Course, step: Step | None, what: str) -> None:
+        detail: dict[str, object] = {"fault": self.courses.index(course), "what": what}
+        if step and course.fault.trigger:
+            detail["node"] = step.node
+            if course.fault.trigger.phase is Phase.BEFORE:
+                detail["before"] = step[:5]
+        self._recorder.note(self._cluster.now(), Verb.FAULT, course.fault.do, detail)
+
+    def _repaired(self, kind: str, what: str = "") -> None:
+        self._recorder.note(self._cluster.now(), Verb.REPAIR, kind, {"what": what})
+
+    def _need_running(self, node: str) -> None:
+        if node not in self._links.running():
+            raise _Obstacle(f"{node} was {'paused' if node in self._links.up else 'down'}")
+
+    # Nodes.
+
+    def _crash(self, course: Course, step: Step | None) -> None:
+        fault, node, cluster = course.fault, course.fault.node, self._cluster
+        if node not in self._links.up:
+            raise _Obstacle(f"{node} was already down")
+        cluster.kill(node)  # Before the freeze, so that a timed kill strikes at any instruction.
+        cluster.freeze()
+        self._failing_disks.pop(node, None)
+        self._announce(course, step, node)
+        self._recorder.crashed(node, cluster.now(), self._damage(fault))
+        if fault.restart is not None:
+            self.returning.add(node)
+            incarnation = self._links.incarnations[node]
+            self._later(fault.restart, partial(self._come_back, node, incarnation))
+
+    def _damage(self, fault: Fault) -> int:
+        """Do to a dead node's log what the fault does. Returns the number of its last record."""
+        disk = self._cluster.disk(fault.node)
+        data = disk.read()
+        contents = wal.scan(data)
+        forced_through = self._recorder.ledger.witnesses[fault.node].forced_through
+        if contents.damage or contents.last < forced_through:
+            cause = contents.damage or "forced records are missing"
+            raise HarnessError(f"the log of {fault.node} is damaged, though by no fault: {cause}")
+        forced = forced_through - contents.base
+        if fault.do is Do.POWER_OFF:
+            disk.replace(damage.power_off(data, contents.offsets, forced, fault.torn))
+            return forced_through
+        if fault.do is Do.CORRUPT:
+            disk.replace(damage.corrupt(data, contents.offsets, forced))
+            self.corrupted.add(fault.node)
+        return contents.last
+
+    def _come_back(self, node: str, incarnation: int) -> None:
+        if self._links.incarnations[node] == incarnation:  # Else a `restart` fault was sooner.
+            self._cluster.freeze()
+            self._start(node)
+
+    def _restart(self, course: Course, step: Step | None) -> None:
+        node = course.fault.node
+        if node in self._links.up:
+            raise _Obstacle(f"{node} was not down")
+        self._announce(course, step, node)
+        self._start(node)
+
+    def _start(self, node: str) -> None:
+        self.returning.discard(node)
+        if refusal := self._cluster.start([node]).get(node):
+            self._repaired("refused", f"{node} refuses to start: {refusal}")
+        else:
+            self._cluster.arm(node, self._triggers.gates(node))
+
+    def _pause(self, course: Course, step: Step | None) -> None:
+        node = course.fault.node
+        self._need_running(node)
+        self._links.paused.add(node)
+        self._cluster.pause(node)
+        self._announce(course, step, node)
+        incarnation = self._links.incarnations[node]
+        self._later(course.fault.duration, partial(self._resume, node, incarnation))
+
+    def _resume(self, node: str, incarnation: int) -> None:
+        if node in self._links.paused and self._links.incarnations[node] == incarnation:
+            self._cluster.freeze()
+            self._links.paused.remove(node)
+            self._cluster.resume(node)
+            self._repaired("resume", node)
+
+    def _fail_disk(self, course: Course, step: Step | None) -> None:
+        node = course.fault.node
+        self._need_running(node)
+        if node in self._failing_disks:
+            raise _Obstacle(f"the disk of {node} was about to fail already")
+        self._failing_disks[node] = course
+        self._cluster.fail_disk(node, DISK_ERRORS[course.fault.error])
+        raise _Obstacle(f"{node} wrote nothing afterwards")  # Until its disk does fail.
+
+    def _local_abort(self, course: Course, step: Step | None) -> None:
+        node, txn = course.fault.node, step.txn if step else ""
+        self._need_running(node)
+        if not self._cluster.abandon(node, txn):
+            raise _Obstacle(f"{node} had no work {f'of {txn} ' if txn else ''}to roll back")
+        self._announce(course, step, node)
+
+    # Links.
+
+    def _partition(self, course: Course, step: Step | None) -> None:
+        fault = course.fault
+        self._links.partition(course, cut_between(fault.groups, fault.one_way))
+        wall = " >| " if fault.one_way else " | "
+        self._announce(course, step, wall.join(" ".join(group) for group in fault.groups))
+        self._later(fault.duration, partial(self._end_partition, course))
+
+    def _end_partition(self, course: Course) -> None:
+        self._cluster.freeze()
+        if self._links.heal(course):
+            self._repaired("heal")
+
+    def _heal(self, course: Course, step: Step | None) -> None:
+        if not self._links.heal():
+            raise _Obstacle("no link was cut")
+        self._announce(course, step, "")
+
+    # Messages.
+
+    def _tamper(self, course: Course, send: Step) -> None:
+        fault, now = course.fault, self._cluster.now()
+        was_flying = (send.node, send.clock) in self._recorder.wire
+        if fault.do is not Do.DUPLICATE and was_flying and not self._recorder.wire.recall(send):
+            raise _Obstacle("another fault had already sent the message on its way")
+        self._announce(course, send, spell(send, with_txn=False).partition("send ")[2])
+        if fault.do is Do.DROP:
+            if was_flying:
+                self._recorder.lose(send, now, "dropped")
+        elif fault.until and not course.until_reached:
+            course.held.append(send)
+        else:
+            self._later(fault.duration or 0.0, partial(self._release, send))
+
+    def _reach_until(self, course: Course, step: Step) -> None:
+        course.until_reached = True
+        while course.held:
+            self._release(course.held.pop(0))
+
+    def _release(self, send: Step) -> None:
+        late = send._replace(clock=-send.clock)
+        self._repaired("release", f"{send.kind} from {send.node} to {send.peer}")
+        if self._recorder.dispatch(late, self._cluster.now()):
+            self._cluster.deliver(send.peer, Input.receiving(late))
+
+
+_APPLY: dict[Do, Callable[[Injector, Course, Step | None], None]] = {
+    Do.RESTART: Injector._restart,
+    Do.PAUSE: Injector._pause,
+    Do.DISK_ERROR: Injector._fail_disk,
+    Do.LOCAL_ABORT: Injector._local_abort,
+    Do.PARTITION: Injector._partition,
+    Do.HEAL: Injector._heal,
+}

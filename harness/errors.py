@@ -1,0 +1,13 @@
+"""The user's mistake, the protocol's bug and the harness's failure are three exceptions."""
+
+
+class ScenarioError(ValueError):
+    """The input is wrong. Nothing has been started."""
+
+
+class ProtocolError(Exception):
+    """A protocol's code raised an exception, or ran without end."""
+
+
+class HarnessError(Exception):
+    """The harness could not finish the run, so there is no verdict."""

@@ -1,0 +1,55 @@
+"""What exists, read from the registries."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from actors.protocols import PROTOCOLS
+from faults.kinds import KINDS
+from harness.checks import CHECKS
+from harness.report.terminal import columns
+from harness.scenario import load
+from harness.scenario.shipped import shipped
+
+Entries = list[dict[str, Any]]
+
+
+def _protocols() -> Entries:
+    return [
+        {
+            "name": name,
+            "description": protocol.summary,
+            "options": {key: list(option.choices) for key, option in protocol.options.items()},
+        }
+        for name, protocol in PROTOCOLS.items()
+    ]
+
+
+def _faults() -> Entries:
+    return [{"name": str(do), "description": usage.meaning} for do, usage in KINDS.items()]
+
+
+def _properties() -> Entries:
+    return [{"name": str(check.property), "description": check.meaning} for check in CHECKS]
+
+
+def _scenarios() -> Entries:
+    return [{"name": name, "description": load(f).description} for name, f in shipped().items()]
+
+
+SECTIONS: dict[str, Callable[[], Entries]] = {
+    "protocols": _protocols,
+    "faults": _faults,
+    "properties": _properties,
+    "scenarios": _scenarios,
+}
+
+
+def section_text(section: str) -> Iterator[str]:
+    rows = []
+    for entry in SECTIONS[section]():
+        rows.append((entry["name"], entry["description"]))
+        for key, choices in entry.get("options", {}).items():
+            meaning = PROTOCOLS[entry["name"]].options[key].meaning
+            rows.append(("", f"option {key} = {' | '.join(map(str, choices)).lower()}: {meaning}"))
+    yield section
+    yield from columns(rows)

@@ -1,0 +1,73 @@
+"""A node's log as text."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from actors import wal
+from harness.errors import ScenarioError
+from harness.report.terminal import columns
+from harness.scenario.fields import fold, suggest
+
+
+def find_logs(target: Path, node: str | None) -> dict[str, Path]:
+    """The log files that a run's folder, a node's folder or a file stands for, by node."""
+    if target.is_file():
+        logs = {target.absolute().parent.name: target}
+    elif (target / "log").is_file():
+        logs = {target.resolve().name: target / "log"}
+    else:
+        logs = {file.parent.name: file for file in sorted(target.glob("nodes/*/log"))}
+    if not logs:
+        fix = "Name a run's folder, like indoubt-runs/latest."
+        raise ScenarioError(f"{target}: there is no node's log here. {fix}")
+    if node is None:
+        return logs
+    if chosen := {name: file for name, file in logs.items() if fold(name) == fold(node)}:
+        return chosen
+    raise ScenarioError(f"{target}: the run has no node {node!r}. {suggest(node, logs)}")
+
+
+def read_log(file: Path) -> wal.Contents:
+    try:
+        data = file.read_bytes()
+    except OSError as error:
+        raise ScenarioError(f"{file}: it cannot be read ({error.strerror}).") from None
+    contents = wal.scan(data)
+    if contents.damage and not contents.offsets[0]:
+        fix = "Name a run's folder, or a file called `log` in it."
+        raise ScenarioError(f"{file}: {contents.damage}. {fix}")
+    return contents
+
+
+def log_json(node: str, contents: wal.Contents) -> dict[str, Any]:
+    numbered = enumerate(zip(contents.entries, contents.forced, strict=True), contents.base + 1)
+    records = [
+        {"number": number, "kind": kind, "txn": txn or None, "forced": forced, "body": body}
+        for number, ((kind, txn, body), forced) in numbered
+    ]
+    damage = contents.damage or None
+    return {"node": node, "records": records, "torn_bytes": contents.torn_bytes, "damage": damage}
+
+
+def log_text(node: str, contents: wal.Contents) -> Iterator[str]:
+    yield node
+    yield from columns(
+        (
+            str(record["number"]),
+            record["kind"],
+            record["txn"] or "",
+            "forced" if record["forced"] else "",
+            " ".join(f"{key}={_plain(value)}" for key, value in record["body"].items()),
+        )
+        for record in log_json(node, contents)["records"]
+    )
+    if contents.torn_bytes:
+        yield f"  a torn record of {contents.torn_bytes} bytes follows; a restart would drop it"
+    if contents.damage:
+        yield f"  DAMAGED: {contents.damage}; the node would refuse to start"
+
+
+def _plain(value: object) -> str:
+    return json.dumps(value, ensure_ascii=False, default=repr).replace('"', "")

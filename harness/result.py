@@ -1,0 +1,187 @@
+"""The verdict on a run: what happened, held against what the scenario expects."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, fields
+from difflib import SequenceMatcher
+from typing import Any
+
+from actors.step import GATED, Step, Verb
+from actors.vocabulary import NOTHING, Kind, Record
+from faults.notation import spell
+from faults.triggers import Trigger
+from harness.checks.check import Ending, Violation, listing
+from harness.conduct.injector import Course
+from harness.runtimes.recorder import Recorder
+from harness.scenario import Scenario
+from harness.scenario.model import Outcome
+from harness.timeline import cite, timeline
+
+_NEAREST_STEPS = 3
+_MOST_STEPS_COMPARED = 2_000
+
+
+@dataclass(frozen=True)
+class Result:
+    """The keys of `indoubt run --json` as attributes, and the trace. See docs/commands.md."""
+
+    scenario: str
+    protocol: str
+    runtime: str
+    seed: int
+    ok: bool
+    problems: list[str]
+    outcomes: dict[str, str]
+    decisions: dict[str, dict[str, str]]
+    blocked: list[str]
+    waiting: list[dict[str, Any]]
+    data: dict[str, dict[str, int]]
+    violations: list[dict[str, Any]]
+    faults: list[dict[str, Any]]
+    cost: dict[str, dict[str, int]]
+    seconds: float
+    run_dir: str
+    trace: list[Step] = field(repr=False)
+
+
+def as_json(result: Result) -> dict[str, Any]:
+    return {f.name: getattr(result, f.name) for f in fields(result) if f.name != "trace"}
+
+
+def violation_json(violation: Violation) -> dict[str, Any]:
+    return {
+        "property": str(violation.property),
+        "txn": violation.txn or None,
+        "message": violation.message,
+        "nodes": list(violation.nodes),
+        "steps": [cite(step) for step in violation.steps],
+    }
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What a finished run leaves to be judged."""
+
+    scenario: Scenario
+    recorder: Recorder
+    ending: Ending
+    courses: Sequence[Course]
+
+    def result(self, runtime: str, seconds: float, run_dir: str) -> Result:
+        problems = [*self.unplayed(), *self._surprises()]
+        return Result(
+            scenario=self.scenario.name,
+            protocol=self.scenario.protocol.name,
+            runtime=runtime,
+            seed=self.scenario.seed,
+            ok=not problems,
+            problems=problems,
+            outcomes=self.outcomes(),
+            decisions={txn.id: self._decisions(txn.id) for txn in self.scenario.transactions},
+            blocked=self.blocked(),
+            waiting=[
+                {"node": node, "txn": txn, "state": state, "on": list(awaited)}
+                for node, remains in self.ending.nodes.items()
+                for txn, (state, awaited) in remains.table.items()
+            ],
+            data=self.data(),
+            violations=[violation_json(v) for v in self.recorder.ledger.violations],
+            faults=[
+                {
+                    "do": str(course.fault.do),
+                    "node": course.fault.node or None,
+                    "fired": course.fired,
+                }
+                for course in self.courses
+            ],
+            cost=self._cost(),
+            seconds=round(seconds, 3),
+            run_dir=run_dir,
+            trace=self.recorder.trace,
+        )
+
+    def outcomes(self) -> dict[str, str]:
+        ledger = self.recorder.ledger
+        return {
+            txn.id: str(ledger.case(txn.id).outcome if txn.id in ledger.txns else Outcome.UNDECIDED)
+            for txn in self.scenario.transactions
+        }
+
+    def blocked(self) -> list[str]:
+        ledger = self.recorder.ledger
+        found = {node for txn in ledger.txns for node in self.ending.in_doubt(ledger.case(txn))}
+        return [node for node in self.scenario.names if node in found]
+
+    def data(self) -> dict[str, dict[str, int]]:
+        """Each database's committed data, unless its log is damaged."""
+        data = {}
+        for spec in self.scenario.nodes:
+            remains = self.ending.nodes[spec.name]
+            values = remains.in_memory if remains.running else remains.on_disk
+            if spec.database and values is not None:
+                data[spec.database] = dict(values)
+        return data
+
+    def _decisions(self, txn: str) -> dict[str, str]:
+        witnesses = self.recorder.ledger.witnesses.values()
+        decided = ((w.node, w.facts[txn].decisions) for w in witnesses if txn in w.facts)
+        return {node: str(list(decisions)[-1]) for node, decisions in decided if decisions}
+
+    def _cost(self) -> dict[str, dict[str, int]]:
+        cost = {
+            txn.id: {"messages": 0, "log_writes": 0, "forced_writes": 0}
+            for txn in self.scenario.transactions
+        }
+        for step in self.recorder.trace:
+            if step.verb == Verb.SEND and step.kind not in (Kind.WORK, Kind.WORK_DONE):
+                cost[step.txn]["messages"] += 1
+            elif step.verb == Verb.LOG and step.kind != Record.UPDATE:
+                cost[step.txn]["log_writes"] += 1
+                cost[step.txn]["forced_writes"] += (step.detail or NOTHING)["forced"]
+        return cost
+
+    def unplayed(self) -> Iterator[str]:
+        """The parts of the scenario that did not happen. A run without them proves nothing."""
+        for number, course in enumerate(self.courses, 1):
+            fault = course.fault
+            label = f"fault {number} ({fault.do})"
+            if not course.fired and course.obstacle:
+                yield f"{label} never fired: {course.obstacle}"
+            elif not course.fired and fault.trigger:
+                yield f"{label} never fired: {self._missed(fault.trigger)}"
+            elif course.held and fault.until:
+                yield f"{label} never released its message: {self._missed(fault.until)}"
+        for txn in self.scenario.transactions:
+            if txn.after and txn.id not in self.recorder.ledger.txns:
+                yield f"{txn.id} never started: {self._missed(txn.after)}"
+
+    def _missed(self, trigger: Trigger) -> str:
+        wanted = spell(trigger.pattern, trigger.nth)
+        lines = timeline(self.recorder.trace, len(self.scenario.transactions) > 1)
+        steps = [line for line in lines if line.step.verb in GATED]
+        own = [line for line in steps if line.step.node == trigger.pattern.node] or steps
+        texts = [line.text for line in own[:_MOST_STEPS_COMPARED]]
+        texts.sort(key=lambda text: -SequenceMatcher(None, wanted, text).ratio())
+        nearest = ", ".join(f'"{text}"' for text in texts[:_NEAREST_STEPS]) or "none"
+        return f'"{wanted}" did not occur. The nearest steps that did: {nearest}'
+
+    def _surprises(self) -> Iterator[str]:
+        expect = self.scenario.expect
+        broken = dict.fromkeys(violation.property for violation in self.recorder.ledger.violations)
+        yield from (f"{name} is violated" for name in broken if name not in expect.violates)
+        for name in sorted(expect.violates - broken.keys()):
+            yield f"{name} was expected to be violated, but it holds"
+        outcomes = self.outcomes()
+        for txn, allowed in expect.outcomes.items():
+            if outcomes[txn] not in allowed:
+                yield f"{txn}: expected {' or '.join(allowed)}, got {outcomes[txn]}"
+        blocked = self.blocked()
+        if expect.blocked is not None and expect.blocked != set(blocked):
+            wanted = listing(sorted(expect.blocked)) or "nobody"
+            yield f"blocked: expected {wanted}, got {listing(blocked) or 'nobody'}"
+        data = self.data()
+        for database, values in expect.data.items():
+            for key, value in values.items():
+                if database not in data:
+                    yield f"{database}.{key}: expected {value}, but its log is damaged"
+                elif (found := data[database].get(key, 0)) != value:
+                    yield f"{database}.{key}: expected {value}, got {found}"

@@ -1,0 +1,98 @@
+"""One scenario, from its file to its verdict."""
+
+import dataclasses
+import os
+import time
+from collections.abc import Callable
+from contextlib import closing
+from pathlib import Path
+
+from harness.conduct.conductor import Conductor, boot
+from harness.errors import HarnessError, ProtocolError, ScenarioError
+from harness.folder import DEFAULT_PARENT, RunFolder
+from harness.result import Findings, Result, as_json
+from harness.runtimes.cluster import Cluster
+from harness.runtimes.process import ProcessCluster
+from harness.runtimes.recorder import Recorder
+from harness.runtimes.sim import SimCluster
+from harness.scenario import Scenario, Source, load
+from harness.scenario.fields import fold, quote, suggest
+from harness.scenario.schema import MAX_SEED
+from harness.timeline import render, timeline
+
+RUNTIMES: dict[str, Callable[[Scenario, Recorder, RunFolder], Cluster]] = {
+    "process": ProcessCluster,
+    "sim": SimCluster,
+}
+
+
+def run(
+    scenario: Source,
+    *,
+    runtime: str = "process",
+    seed: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+) -> Result:
+    """Run a scenario and judge it.
+
+    `scenario` is a path, a shipped name, a dict in the shape of a file, or a `Scenario`. The run's
+    folder is made inside `out`. Raises `ScenarioError` for bad input, `ProtocolError` if protocol
+    code fails, and `HarnessError` if the run cannot be finished.
+    """
+    began = time.monotonic()
+    loaded, runtime = prepare(scenario, seed), runtime_named(runtime)
+    try:
+        folder = RunFolder.create(Path(DEFAULT_PARENT if out is None else out), loaded, runtime)
+        findings = _play(loaded, runtime, folder)
+        result = findings.result(runtime, time.monotonic() - began, str(folder.path))
+        folder.write_json("result.json", as_json(result))
+    except OSError as error:
+        raise HarnessError(f"the run could not go on: {error}") from error
+    return result
+
+
+def prepare(source: Source, seed: int | None = None) -> Scenario:
+    """Load a scenario, and refuse one that would pass because nothing happens in it."""
+    scenario = load(source)
+    if not scenario.transactions:
+        place = f"{source}:1" if isinstance(source, str | os.PathLike) else scenario.name
+        fix = 'Add [[transactions]] with a line like: ops = ["a.x += 1"]'
+        raise ScenarioError(f"{place}: transactions: there is none, so nothing to judge. {fix}")
+    return scenario if seed is None else dataclasses.replace(scenario, seed=checked_seed(seed))
+
+
+def checked_seed(seed: int) -> int:
+    if type(seed) is not int or not 0 <= seed <= MAX_SEED:
+        raise ScenarioError(f"{quote(seed)} is no seed. Use a whole number from 0 to {MAX_SEED}.")
+    return seed
+
+
+def runtime_named(word: str) -> str:
+    if (name := fold(str(word))) not in RUNTIMES:
+        raise ScenarioError(f"unknown runtime {quote(word)}. {suggest(name, RUNTIMES)}")
+    return name
+
+
+def play(scenario: Scenario, cluster: Cluster) -> Findings:
+    """Play a scenario on new nodes, and end them."""
+    with closing(cluster):
+        boot(cluster)
+        conductor = Conductor(scenario, cluster)
+        conductor.play()
+        return Findings(scenario, cluster.recorder, conductor.judge(), conductor.injector.courses)
+
+
+def simulate(scenario: Scenario) -> Findings:
+    """Play a scenario in the simulator, and write no file."""
+    return play(scenario, SimCluster(scenario, Recorder(scenario), None))
+
+
+def _play(scenario: Scenario, runtime: str, folder: RunFolder) -> Findings:
+    recorder = Recorder(scenario, folder.keep)
+    try:
+        return play(scenario, RUNTIMES[runtime](scenario, recorder, folder))
+    except ProtocolError as error:
+        raise ProtocolError(f"{error}\nThe steps that led there are in {folder.path}") from None
+    finally:
+        lines = render(timeline(recorder.trace))
+        folder.write("timeline.txt", "".join(f"{line}\n" for line in lines))

@@ -1,0 +1,1 @@
+"""Where nodes run: as OS processes, or inside a deterministic simulator."""

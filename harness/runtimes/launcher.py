@@ -1,0 +1,68 @@
+"""The harness's end of the fork server."""
+
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import psutil
+
+from actors.process.control import PID
+from harness.errors import HarnessError
+
+PATIENCE_SECONDS = 30.0
+"""How long a process may owe the harness an answer before it counts as hung."""
+
+_LONGEST_SOCKET_FOLDER_BYTES = 60  # A socket's whole path must fit in 104.
+_BOOT = (
+    "import sys; sys.path[:] = sys.argv[3:]; from actors.process.forkserver import serve;"
+    " serve(int(sys.argv[1]), sys.argv[2])"
+)
+
+
+class Launcher:
+    def __init__(self, stderr: Path) -> None:
+        temporary = tempfile.gettempdir()
+        short = len(os.fsencode(temporary)) <= _LONGEST_SOCKET_FOLDER_BYTES and temporary.isascii()
+        self.sockets = Path(tempfile.mkdtemp(prefix="indoubt-", dir=temporary if short else "/tmp"))
+        self._stderr = stderr
+        self._requests, theirs = socket.socketpair()
+        self._requests.settimeout(PATIENCE_SECONDS)
+        arguments = [str(theirs.fileno()), str(self.sockets), *map(str, sys.path)]
+        with theirs, stderr.open("ab") as errors:
+            self._server = subprocess.Popen(
+                [sys.executable, "-c", _BOOT, *arguments],
+                stdin=subprocess.DEVNULL,
+                stdout=errors,
+                stderr=errors,
+                pass_fds=[theirs.fileno()],
+                start_new_session=True,  # Ctrl-C is for the harness, which then ends the nodes.
+            )
+
+    def spawn(self) -> tuple[psutil.Process, socket.socket]:
+        """A new node, waiting for its `Launch` on the socket."""
+        ours, theirs = socket.socketpair()
+        try:
+            with theirs:
+                socket.send_fds(self._requests, [b"+"], [theirs.fileno()])
+            answer = self._requests.recv(PID.size)
+            if len(answer) < PID.size:
+                raise ConnectionError("it has ended")
+            return psutil.Process(PID.unpack(answer)[0]), ours
+        except (OSError, psutil.Error) as error:
+            ours.close()
+            message = f"the fork server could not start a node ({error}). See {self._stderr}"
+            raise HarnessError(message) from None
+
+    def close(self) -> None:
+        """On return, every process that it started has been reaped."""
+        self._requests.close()
+        try:
+            self._server.wait(PATIENCE_SECONDS)
+        except subprocess.TimeoutExpired:
+            self._server.kill()
+            self._server.wait()
+        shutil.rmtree(self.sockets, ignore_errors=True)

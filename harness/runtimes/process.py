@@ -1,0 +1,177 @@
+"""The `process` runtime: each node is an OS process, on the wall clock."""
+
+import time
+from collections.abc import Iterable, Mapping, Sequence
+from operator import attrgetter
+from typing import Any
+
+import psutil
+
+from actors.disk import Disk
+from actors.host import Audit
+from actors.process.control import Command
+from actors.step import Gate, Input, Phase, Step, Stop, Verb
+from harness.errors import HarnessError
+from harness.folder import RunFolder
+from harness.runtimes.cluster import Cluster, DiskFailure
+from harness.runtimes.launcher import PATIENCE_SECONDS
+from harness.runtimes.recorder import Recorder, TimerId
+from harness.runtimes.switchboard import Line, Switchboard
+from harness.scenario import Scenario
+
+
+class ProcessCluster(Cluster):
+    def __init__(self, scenario: Scenario, recorder: Recorder, folder: RunFolder) -> None:
+        super().__init__(scenario, recorder)
+        self._board = Switchboard(self, folder)
+        self._lines: dict[str, Line] = {}
+        self._held: set[str] = set()
+        self._frozen = False
+        self._stopped: Line | None = None
+
+    def now(self) -> float:
+        return time.monotonic() - self._board.origin
+
+    def advance(self, until: float | None) -> Stop | DiskFailure | None:
+        board = self._board
+        if not board.news:
+            wait = PATIENCE_SECONDS if until is None else min(PATIENCE_SECONDS, until - self.now())
+            if self.is_quiet():
+                board.last_heard = time.monotonic() + wait  # Nobody owes the harness a word.
+            if not board.listen(wait) and time.monotonic() - board.last_heard >= PATIENCE_SECONDS:
+                raise board.hung([line for line in self._running() if not line.idle])
+            self._merge()
+        while board.news:
+            line = board.news.popleft()
+            if line.disk_failed and not line.killed:
+                return DiskFailure(line.name)
+            # A step that was taken counts even if another fault has killed its node since.
+            if line.stop and (not line.killed or line.stop.phase == Phase.AFTER):
+                self._stopped = line
+                return line.stop
+        return None
+
+    def is_idle(self) -> bool:
+        return not self._board.news and all(line.idle for line in self._running())
+
+    def timers(self) -> Iterable[TimerId]:
+        return [(line.name, *timer) for line in self._running() for timer in line.timers]
+
+    def arm(self, node: str, gates: tuple[Gate, ...]) -> None:
+        self._board.tell(self._lines[node], Command.ARM, gates)
+
+    def release(self, stop: Stop) -> None:
+        assert self._stopped
+        on_the_wire = (stop.step.node, stop.step.clock) in self.recorder.wire
+        self._board.tell(self._stopped, Command.PASS, on_the_wire)
+        self._stopped.stop = None
+
+    def deliver(self, node: str, item: Input) -> None:
+        self._board.tell(self._lines[node], Command.DELIVER, item)
+
+    def freeze(self) -> None:
+        self._frozen = True
+        if moving := [line for name, line in self._lines.items() if name not in self._held]:
+            self._held.update(line.name for line in moving)
+            self._ask(moving, Command.HOLD)
+
+    def thaw(self) -> None:
+        if not self._frozen:
+            return
+        tell, reaches = self._board.tell, self.links.reaches
+        self._relay_stranded()
+        for name, line in self._lines.items():
+            peers = (other for other in self._lines.values() if other is not line)
+            addresses = {p.name: p.launch.address for p in peers if reaches(name, p.name)}
+            tell(line, Command.LINKS, addresses)
+            for notice in self.notices(name):
+                tell(line, Command.DELIVER, notice)
+        for line in self._running():
+            self._held.remove(line.name)
+            tell(line, Command.GO)
+        self._frozen = False
+
+    def start(self, nodes: Sequence[str]) -> Mapping[str, str]:
+        lines = [self._board.launch(node) for node in nodes]
+        self._board.wait_for(lines, attrgetter("has_answered"))
+        for line in lines:
+            if not line.refusal:
+                line.answers.clear()
+                self._lines[line.name] = line
+                self._held.add(line.name)
+                self.links.started(line.name)
+        self._merge()
+        return {line.name: line.refusal for line in lines if line.refusal}
+
+    def kill(self, node: str) -> None:
+        self._held.discard(node)
+        self._board.kill(self._lines.pop(node))
+        self._merge()
+
+    def pause(self, node: str) -> None:
+        self._board.signal(self._lines[node], psutil.Process.suspend)
+
+    def resume(self, node: str) -> None:
+        self._board.signal(self._lines[node], psutil.Process.resume)
+
+    def disk(self, node: str) -> Disk:
+        return self._board.disk(node)
+
+    def fail_disk(self, node: str, code: int) -> None:
+        self._board.tell(self._lines[node], Command.FAIL_DISK, code)
+
+    def abandon(self, node: str, txn: str) -> bool:
+        return any(self._ask([self._lines[node]], Command.ABANDON, txn))
+
+    def audit(self, node: str) -> Audit:
+        return Audit.unpacked(*self._ask([self._lines[node]], Command.AUDIT))
+
+    def close(self) -> None:
+        self._board.close()
+
+    def _running(self) -> list[Line]:
+        return [line for name, line in self._lines.items() if name not in self.links.paused]
+
+    def _ask(self, lines: list[Line], command: Command, *arguments: object) -> list[Any]:
+        for line in lines:
+            self._board.tell(line, command, *arguments)
+        self._board.wait_for(lines, attrgetter("has_answered"))
+        self._merge()
+        return [line.answers.popleft() for line in lines if line.answers]
+
+    def _relay_stranded(self) -> None:
+        """Carry what is still under way from a dead node, or on a link that is now cut.
+
+        ZeroMQ sends from a background thread, so such a message may or may not get through. The
+        harness has it from the trace. Sent ahead of the suspicion, it makes both promises exact:
+        a traced send arrives, and nothing arrives after the news of the sender's death.
+        """
+        stranded: dict[str, list[Input]] = {}
+        for send in self.recorder.wire.sends():
+            sender = self._lines.get(send.node)
+            alive = sender is not None and send.clock > sender.launch.clock
+            if alive and self.links.reaches(send.node, send.peer):
+                continue
+            if self.recorder.wire.relay(send):
+                stranded.setdefault(send.peer, []).append(Input.receiving(send))
+        for node, messages in stranded.items():
+            self._board.tell(self._lines[node], Command.RELAY, messages)
+
+    def _merge(self) -> None:
+        """Record the steps that have been read, each receipt after its send."""
+        board, wire, record = self._board, self.recorder.wire, self.recorder.record
+        while board.steps:
+            early: list[Step] = []
+            waiting: set[str] = set()
+            for step in sorted(board.steps, key=attrgetter("time")):
+                is_early = step.verb == Verb.RECV and (step.peer, step.ref) not in wire
+                if is_early or step.node in waiting:
+                    waiting.add(step.node)
+                    early.append(step)
+                else:
+                    record(step)
+            stuck = len(early) == len(board.steps)
+            board.steps = early
+            # A sender tells the harness before it tells its peer, so the send is there to read.
+            if early and not board.listen(0) and stuck:
+                raise HarnessError(f"a message arrived that nobody sent: {early[0]}")

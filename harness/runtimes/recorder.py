@@ -1,0 +1,101 @@
+"""All that the harness knows of a run. Every step passes through here, in causal order."""
+
+from collections import Counter
+from collections.abc import Callable
+
+from actors.step import Step, Verb
+from actors.vocabulary import Body
+from faults.links import Links
+from harness.checks.ledger import Ledger, witnesses_for
+from harness.runtimes.wire import Wire
+from harness.scenario import Scenario, Transaction
+
+_PROGRESS = frozenset(
+    map(str, (Verb.LOG, Verb.STATE, Verb.FORGET, Verb.SUSPECT, Verb.TRUST, Verb.START, Verb.CRASH))
+)
+
+TimerId = tuple[str, str, str]
+"""A node, a transaction and a timer's name."""
+
+
+class Recorder:
+    def __init__(self, scenario: Scenario, keep: Callable[[Step], None] | None = None) -> None:
+        """`keep` is given the harness's own steps, which are in no node's trace."""
+        self.links = Links(scenario.names)
+        self.ledger = Ledger(witnesses_for(scenario))
+        self.wire = Wire()
+        self.trace: list[Step] = []
+        self.clock = 0
+        self.last_progress = 0.0
+        self.rounds: Counter[TimerId] = Counter()
+        """How often each timer has fired since the last progress anywhere."""
+        self.dormant: dict[str, set[str]] = {}
+        """What each crashed node held, until it has recovered."""
+        self._keep = keep
+        self._submissions: dict[str, int] = {}
+
+    def record(self, step: Step) -> None:
+        self.trace.append(step)
+        if step.clock > self.clock:
+            self.clock = step.clock
+        self.ledger.observe(step)
+        verb = step.verb
+        if verb in _PROGRESS:
+            self.progress(step.time)
+        elif verb == Verb.SEND:
+            self.dispatch(step, step.time)
+        elif verb == Verb.RECV:
+            self.wire.remove((step.peer, step.ref))
+        elif verb == Verb.TIMEOUT:
+            self.rounds[step.node, step.txn, step.kind] += 1
+        elif verb == Verb.SUBMIT:
+            self.wire.remove(("", self._submissions.pop(step.txn)))
+        elif verb == Verb.READY:
+            self.dormant.pop(step.node, None)
+
+    def note(
+        self, now: float, verb: Verb, kind: str, detail: Body | None = None, txn: str = ""
+    ) -> None:
+        """Record something that the harness did."""
+        self._own(Step("", verb, kind, "", txn, detail, time=now))
+        self.progress(now)
+
+    def progress(self, now: float) -> None:
+        self.last_progress = now
+        if self.rounds:
+            self.rounds.clear()
+
+    def dispatch(self, send: Step, now: float) -> bool:
+        """Put a message on the wire. False if it is lost at once."""
+        if self.links.reaches(send.node, send.peer):
+            self.wire.add(send)
+            return True
+        self.lose(send, now, "cut off" if send.peer in self.links.up else "down")
+        return False
+
+    def submit(self, txn: Transaction, now: float) -> bool:
+        self.ledger.expect(txn)
+        self.clock += 1
+        self._submissions[txn.id] = self.clock
+        return self.dispatch(Step("", Verb.SEND, "", txn.home, txn.id, clock=self.clock), now)
+
+    def lose(self, send: Step, now: float, why: str) -> None:
+        if not send.node:
+            del self._submissions[send.txn]
+        lost = send._replace(verb=Verb.LOST, detail={"why": why}, time=now, ref=send.clock)
+        self._own(lost)
+
+    def crashed(self, node: str, now: float, last_record: int) -> None:
+        self.dormant.setdefault(node, set()).update(self.ledger.witnesses[node].holding)
+        self.links.crashed(node)
+        self._own(Step(node, Verb.CRASH, time=now, ref=last_record))
+        for send in self.wire.sends():
+            while send.peer == node and (send.node, send.clock) in self.wire:
+                self.wire.remove((send.node, send.clock))
+                self.lose(send, now, "down")
+
+    def _own(self, step: Step) -> None:
+        step = step._replace(clock=self.clock + 1)
+        if self._keep:
+            self._keep(step)
+        self.record(step)

@@ -1,0 +1,237 @@
+"""The `sim` runtime: the same hosts in one process, on a virtual clock, with seeded delays."""
+
+import random
+from collections import deque
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from heapq import heappop, heappush
+from itertools import count
+from math import inf
+from typing import Any
+
+from actors.disk import Disk, InjectedDiskError, MemoryDisk
+from actors.heartbeat import BEATS_PER_TIMEOUT, Heartbeats
+from actors.host import Audit, Host, RoleError
+from actors.step import Gate, Input, Stop, Verb
+from actors.wal import CorruptLogError
+from harness.errors import ProtocolError
+from harness.folder import RunFolder
+from harness.runtimes.cluster import Cluster, DiskFailure
+from harness.runtimes.recorder import Recorder, TimerId
+from harness.scenario import Scenario
+
+_LONGEST_DELAY_SECONDS = 0.0005
+_INSTANT_SECONDS = 1e-6
+
+
+@dataclass(eq=False)
+class Node:
+    """One incarnation."""
+
+    name: str
+    host: Host
+    heartbeats: Heartbeats | None
+    alarm: float = inf
+    """When it will next look at its timers."""
+    not_before: float = 0.0
+    """What is sent from now on arrives after the news that a peer is back."""
+    expected: int = 0
+    """How many inputs from the harness are on their way."""
+
+
+class SimCluster(Cluster):
+    def __init__(self, scenario: Scenario, recorder: Recorder, folder: RunFolder | None) -> None:
+        super().__init__(scenario, recorder)
+        self._folder = folder
+        self._now = 0.0
+        self._random = random.Random(scenario.seed).random  # Stable across Python versions.
+        self._longest_delay = min(_LONGEST_DELAY_SECONDS, scenario.settings.timeout / 100)
+        self._disks = {node: MemoryDisk(self.first_log(node)) for node in self.specs}
+        self._nodes: dict[str, Node] = {}
+        self._runnable: deque[Node] = deque()
+        self._events: list[tuple[float, int, Callable[[Node, Any], None], Node, Any]] = []
+        self._order = count()
+        self._link_busy: dict[tuple[str, str], float] = {}
+        self._frozen = False
+
+    def now(self) -> float:
+        return self._now
+
+    def advance(self, until: float | None) -> Stop | DiskFailure | None:
+        if not self._runnable:
+            if not self._events or (until is not None and self._events[0][0] > until):
+                assert until is not None, "the conductor waits for nothing"
+                self._now = max(self._now, until)
+                return None
+            time, _, handle, node, argument = heappop(self._events)
+            self._now = max(self._now, time)
+            if self._nodes.get(node.name) is node:
+                handle(node, argument)
+        return self._run(self._runnable.popleft()) if self._runnable else None
+
+    def is_idle(self) -> bool:
+        return not self._runnable and not any(node.expected for node in self._nodes.values())
+
+    def timers(self) -> Iterable[TimerId]:
+        hosts = ((name, self._nodes[name].host) for name in self.links.running())
+        return [(name, *timer) for name, host in hosts for timer in host.timers.running()]
+
+    def arm(self, node: str, gates: tuple[Gate, ...]) -> None:
+        self._nodes[node].host.gates = gates
+
+    def release(self, stop: Stop) -> None:
+        self._now += _INSTANT_SECONDS  # So that a sort by time keeps a fault before what follows.
+        if node := self._nodes.get(stop.step.node):
+            self._runnable.appendleft(node)
+
+    def deliver(self, node: str, item: Input) -> None:
+        self._hand_over(self._nodes[node], "", item)
+
+    def freeze(self) -> None:
+        self._frozen = True
+
+    def thaw(self) -> None:
+        if not self._frozen:
+            return
+        self._frozen = False
+        for name, node in self._nodes.items():
+            for notice in self.notices(name):
+                arrival = self._hand_over(node, notice.peer, notice)
+                if notice.verb == Verb.TRUST:
+                    node.not_before = arrival
+
+    def start(self, nodes: Sequence[str]) -> Mapping[str, str]:
+        refusals = {}
+        for name in nodes:
+            try:
+                host = self._boot(name)
+            except CorruptLogError as error:
+                refusals[name] = f"its log is damaged: {error}"
+                continue
+            peers = self.heartbeat_peers(name)
+            node = self._nodes[name] = Node(name, host, Heartbeats(peers) if peers else None)
+            self.links.started(name)
+            self._publish(node)
+            self._runnable.append(node)
+            if peers:
+                self._schedule(self._now, self._beat, node)
+        return refusals
+
+    def kill(self, node: str) -> None:
+        del self._nodes[node]
+        self._disks[node].fail_next(0)
+
+    def pause(self, node: str) -> None:
+        """The links know that it is paused, and that is enough to keep it from running."""
+
+    def resume(self, node: str) -> None:
+        self._runnable.append(self._nodes[node])
+
+    def disk(self, node: str) -> Disk:
+        return self._disks[node]
+
+    def fail_disk(self, node: str, code: int) -> None:
+        self._disks[node].fail_next(code)
+
+    def abandon(self, node: str, txn: str) -> bool:
+        self._runnable.append(self._nodes[node])
+        return self._nodes[node].host.abandon(txn)
+
+    def audit(self, node: str) -> Audit:
+        return self._nodes[node].host.audit()
+
+    def close(self) -> None:
+        if self._folder:
+            logs = {node: disk.read() for node, disk in self._disks.items()}
+            self._folder.save_nodes(logs, self.recorder.trace)
+
+    def _boot(self, name: str) -> Host:
+        incarnation = self.links.incarnations[name] + 1
+        spec, settings = self.specs[name], self.scenario.settings
+        host = Host(spec, settings, self._disks[name], incarnation, self.recorder.clock)
+        host.start(self._now)
+        return host
+
+    def _run(self, node: Node) -> Stop | DiskFailure | None:
+        if self._nodes.get(node.name) is not node or node.name in self.links.paused:
+            return None
+        try:
+            stop = node.host.advance(self.now)
+        except InjectedDiskError:
+            return DiskFailure(node.name)
+        except RoleError as error:
+            raise ProtocolError(error.explain()) from None
+        finally:
+            self._publish(node)
+        timer = node.host.timers.next()
+        if timer and timer[0] < node.alarm:
+            node.alarm = timer[0]
+            self._schedule(node.alarm, self._ring, node, node.alarm)
+        return stop
+
+    def _publish(self, node: Node) -> None:
+        record = self.recorder.record
+        for step in node.host.take_steps():
+            record(step)
+            if step.verb == Verb.SEND and (step.node, step.clock) in self.recorder.wire:
+                self._post(step.node, self._nodes[step.peer], self._arrive, Input.receiving(step))
+
+    # Events. Each is for one incarnation, and is dropped if that has died.
+
+    def _schedule(
+        self, time: float, handle: Callable[[Node, Any], None], node: Node, argument: object = None
+    ) -> None:
+        heappush(self._events, (time, next(self._order), handle, node, argument))
+
+    def _post(
+        self, sender: str, node: Node, handle: Callable[[Node, Any], None], argument: object
+    ) -> float:
+        """Send something down a FIFO link. Returns when it arrives."""
+        link = (sender, node.name)
+        delay = self._longest_delay * (0.2 + 0.8 * self._random())
+        arrival = max(self._now + delay, self._link_busy.get(link, 0.0), node.not_before)
+        self._link_busy[link] = arrival
+        self._schedule(arrival, handle, node, argument)
+        return arrival
+
+    def _hand_over(self, node: Node, sender: str, item: Input) -> float:
+        node.expected += 1
+        return self._post(sender, node, self._take, item)
+
+    def _take(self, node: Node, item: Input) -> None:
+        node.expected -= 1
+        self._feed(node, [item])
+
+    def _arrive(self, node: Node, item: Input) -> None:
+        if (item.peer, item.ref) in self.recorder.wire:  # Else a fault has taken it.
+            self._feed(node, [item])
+
+    def _feed(self, node: Node, items: list[Input]) -> None:
+        if items:
+            node.host.inbox += items
+            self._runnable.append(node)
+
+    def _ring(self, node: Node, alarm: float) -> None:
+        if alarm != node.alarm:
+            return
+        node.alarm = inf
+        timer = node.host.timers.next()
+        if timer and timer[0] <= self._now and node.name not in self.links.paused:
+            node.host.inbox.append(Input(Verb.TIMEOUT, kind=timer[2], txn=timer[1]))
+        self._runnable.append(node)
+
+    def _beat(self, node: Node, _: None) -> None:
+        assert node.heartbeats
+        next_beat = self._now + self.scenario.settings.timeout / BEATS_PER_TIMEOUT
+        self._schedule(next_beat, self._beat, node)
+        if node.name in self.links.paused:
+            return
+        beat = (node.name, self.links.incarnations[node.name])
+        for peer in self._nodes.values():
+            if peer is not node and self.links.reaches(node.name, peer.name):
+                self._post(node.name, peer, self._hear, beat)
+        self._feed(node, node.heartbeats.tick())
+
+    def _hear(self, node: Node, beat: tuple[str, int]) -> None:
+        assert node.heartbeats
+        self._feed(node, node.heartbeats.heard(*beat))

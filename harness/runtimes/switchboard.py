@@ -1,0 +1,199 @@
+"""The control sockets of a run's node processes."""
+
+import contextlib
+import os
+import pickle
+import selectors
+import socket
+import time
+from collections import deque
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import msgpack
+import psutil
+
+from actors.disk import FileDisk
+from actors.process.control import READ_BYTES, Command, Launch, Report
+from actors.step import Step, Stop
+from harness.errors import HarnessError, ProtocolError
+from harness.folder import RunFolder
+from harness.runtimes.cluster import Cluster
+from harness.runtimes.launcher import PATIENCE_SECONDS, Launcher
+
+
+class Line:
+    """One incarnation of one node."""
+
+    def __init__(self, launch: Launch, process: psutil.Process, control: socket.socket) -> None:
+        self.name = launch.spec.name
+        self.launch = launch
+        self.process = process
+        self.control = control
+        self.incoming = msgpack.Unpacker(use_list=False)
+        self.outgoing = bytearray(msgpack.packb(pickle.dumps(launch)))
+        self.traced_bytes = (launch.folder / "trace").stat().st_size
+        """How much of its trace file the harness has been told."""
+        self.read_bytes = 0
+        self.commands_sent = 0
+        self.idle = False
+        self.timers: tuple[tuple[str, str], ...] = ()
+        self.answers: deque[Any] = deque()
+        self.stop: Stop | None = None
+        self.refusal = ""
+        self.disk_failed = False
+        self.killed = False
+        self.ended = False
+
+    @property
+    def has_answered(self) -> bool:
+        return bool(self.answers) or self.ended
+
+
+class Switchboard:
+    """Starts, signals and listens to node processes. It never blocks on one that is paused."""
+
+    def __init__(self, cluster: Cluster, folder: RunFolder) -> None:
+        self.steps: list[Step] = []
+        """Read, but not yet taken."""
+        self.news: deque[Line] = deque()
+        """Lines that have reported a stop or a disk failure."""
+        self.last_heard = self.origin = time.monotonic()
+        self._cluster = cluster
+        self._folder = folder
+        self._lines: list[Line] = []
+        self._launcher = Launcher(folder.path / "stderr")
+        self._selector = selectors.DefaultSelector()
+
+    def disk(self, node: str) -> FileDisk:
+        return FileDisk(self._folder.node(node) / "log")
+
+    def launch(self, node: str) -> Line:
+        cluster = self._cluster
+        incarnation = cluster.links.incarnations[node] + 1
+        if incarnation == 1:
+            self.disk(node).replace(cluster.first_log(node))
+        address = f"ipc://{self._launcher.sockets}/{list(cluster.specs).index(node)}.{incarnation}"
+        launch = Launch(
+            cluster.specs[node],
+            cluster.scenario.settings,
+            self._folder.node(node).absolute(),
+            address,
+            incarnation,
+            cluster.recorder.clock,
+            self.origin,
+            cluster.heartbeat_peers(node),
+        )
+        line = Line(launch, *self._launcher.spawn())
+        self._lines.append(line)
+        line.control.setblocking(False)
+        self._selector.register(line.control, selectors.EVENT_READ, line)
+        return line
+
+    def tell(self, line: Line, command: Command, *arguments: object) -> None:
+        line.outgoing += msgpack.packb((command, *arguments))
+        line.commands_sent += 1
+        line.idle = False
+
+    def signal(self, line: Line, action: Callable[[psutil.Process], None]) -> None:
+        with contextlib.suppress(psutil.NoSuchProcess):  # Its socket will tell of its end.
+            action(line.process)
+
+    def kill(self, line: Line) -> None:
+        line.killed = True
+        self.signal(line, psutil.Process.kill)
+        self.wait_for([line], lambda line: line.ended)
+        # A step that reached the file but not the harness had no effect, and may be cut short.
+        os.truncate(line.launch.folder / "trace", line.traced_bytes)
+
+    def wait_for(self, lines: list[Line], ready: Callable[[Line], bool]) -> None:
+        deadline = time.monotonic() + PATIENCE_SECONDS
+        while late := [line for line in lines if not ready(line)]:
+            if not self.listen(deadline - time.monotonic()) and time.monotonic() >= deadline:
+                raise self.hung(late)
+
+    def hung(self, lines: list[Line]) -> HarnessError:
+        names = ", ".join(line.name for line in lines) or "the nodes"
+        where = self._folder.path
+        return HarnessError(f"no answer from {names} in {PATIENCE_SECONDS:.0f} s. See {where}")
+
+    def listen(self, seconds: float) -> bool:
+        """Send what is waiting, and read what arrives within this time. False if nothing does."""
+        for line in self._lines:
+            if line.outgoing:
+                self._send(line)
+        events = self._selector.select(max(0.0, seconds))
+        for key, mask in events:
+            if mask & selectors.EVENT_READ:
+                self._receive(key.data)
+        if events:
+            self.last_heard = time.monotonic()
+        return bool(events)
+
+    def close(self) -> None:
+        for line in self._lines:
+            self.signal(line, psutil.Process.kill)
+            line.control.close()
+        self._selector.close()
+        self._launcher.close()
+
+    def _send(self, line: Line) -> None:
+        try:
+            del line.outgoing[: line.control.send(line.outgoing)]
+        except BlockingIOError:
+            pass
+        except ConnectionError:
+            line.outgoing.clear()
+        wanted = selectors.EVENT_READ | (selectors.EVENT_WRITE if line.outgoing else 0)
+        if self._selector.get_key(line.control).events != wanted:
+            self._selector.modify(line.control, wanted, line)
+
+    def _receive(self, line: Line) -> None:
+        try:
+            data = line.control.recv(READ_BYTES)
+        except ConnectionError:
+            data = b""
+        if not data:
+            self._hang_up(line)
+        line.incoming.feed(data)
+        for item in line.incoming:
+            size = line.incoming.tell() - line.read_bytes
+            line.read_bytes += size
+            if type(item) is tuple:
+                line.idle = False
+                line.traced_bytes += size
+                self.steps.append(Step._make(item))
+            else:
+                self._take_report(line, *item.popitem())
+
+    def _take_report(self, line: Line, report: str, content: Any) -> None:
+        match report:
+            case Report.IDLE:
+                line.idle, line.timers = content[0] == line.commands_sent, content[1]
+            case Report.ANSWER:
+                line.answers.append(content)
+            case Report.STOP:
+                line.idle, line.stop = False, Stop(content[0], Step(*content[1]))
+                self.news.append(line)
+            case Report.REFUSED:
+                line.refusal = content
+            case Report.DISK_FAILED:
+                line.idle, line.disk_failed = False, True
+                self.news.append(line)
+            case Report.ROLE_FAILED:
+                raise ProtocolError(content)
+            case Report.FAILED:
+                raise HarnessError(f"{line.name} failed:\n{content.rstrip()}")
+
+    def _hang_up(self, line: Line) -> None:
+        line.ended = True
+        self._lines.remove(line)
+        self._selector.unregister(line.control)
+        line.control.close()
+        Path(line.launch.address.removeprefix("ipc://")).unlink(missing_ok=True)
+        if not (line.killed or line.refusal or line.disk_failed):
+            raise HarnessError(
+                f"{line.name} (pid {line.process.pid}) died, though no fault killed it."
+                f" Was it killed from outside? See {line.launch.folder / 'stderr'}"
+            )

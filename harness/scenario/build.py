@@ -1,0 +1,185 @@
+"""From a parsed document to a `Scenario`."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from actors.protocol import Protocol, Settings
+from actors.protocols import PROTOCOLS
+from actors.step import Phase
+from harness.scenario import schema
+from harness.scenario.expect_table import read_expectation
+from harness.scenario.fault_table import read_fault
+from harness.scenario.fields import (
+    KeyPath,
+    Mistake,
+    at_most,
+    choose,
+    fold,
+    integer,
+    known_keys,
+    name,
+    quote,
+    read_table,
+    seconds,
+)
+from harness.scenario.model import COORDINATOR, Outcome, Scenario, Transaction
+from harness.scenario.operations import Keys, read_work
+from harness.scenario.schema import DatabaseTable, ScenarioTable, TransactionTable
+from harness.scenario.steps import Cast
+
+
+def build(raw: Mapping[str, Any], label: str, text: str | None = None) -> Scenario:
+    _check_format(raw)
+    top, document = read_table(raw, ScenarioTable, ())
+    at_most(len(top.databases) + 1, schema.MAX_NODES, "nodes", ("databases",))
+    at_most(len(top.transactions), schema.MAX_TRANSACTIONS, "transactions", ("transactions",))
+    at_most(len(top.faults), schema.MAX_FAULTS, "faults", ("faults",))
+    protocol = PROTOCOLS[choose(top.protocol, PROTOCOLS, "protocol", ("protocol",))]
+    settings = Settings(
+        _timeout(top.timeout), _options(top.options, protocol), top.checkpoint_every
+    )
+    data = _databases(top.databases, protocol)
+    keys = Keys(data)
+
+    read = [
+        read_table(table, TransactionTable, ("transactions", index))
+        for index, table in enumerate(top.transactions)
+    ]
+    tables = [table for table, _ in read]
+    homes = _coordinators(tables, data)
+    nodes = protocol.nodes(list(dict.fromkeys([COORDINATOR, *homes])), list(data), settings.options)
+    at_most(len(nodes), schema.MAX_NODES, "nodes", ("transactions",))
+    cast = Cast(protocol, nodes, _ids(tables))
+    transactions = [
+        _transaction(table, index, homes[index], cast, keys) for index, table in enumerate(tables)
+    ]
+    faults = [read_fault(table, cast, ("faults", index)) for index, table in enumerate(top.faults)]
+    expect, document["expect"] = read_expectation(top.expect, cast, keys)
+    document["transactions"] = [given for _, given in read]
+    document["faults"] = [given for _, given in faults]
+    detector = choose(top.detector, ("perfect", "timeout"), "detector", ("detector",))
+    return Scenario(
+        name=label,
+        description=top.description,
+        protocol=protocol,
+        nodes=tuple(nodes),
+        settings=settings,
+        seed=top.seed,
+        heartbeats=detector == "timeout",
+        clients=top.clients,
+        data=data,
+        transactions=tuple(transactions),
+        faults=tuple(fault for fault, _ in faults),
+        expect=expect,
+        document=document,
+        text=text,
+    )
+
+
+def _check_format(raw: Mapping[str, Any]) -> None:
+    """First of all, since a later format may have keys that would be reported as unknown."""
+    for key, value in raw.items():
+        if fold(str(key)) == "format" and type(value) is int and value != schema.FORMAT:
+            fix = f"This indoubt reads format {schema.FORMAT}. Upgrade it, or correct the number."
+            raise Mistake((key,), f"the file has format {value}", fix)
+
+
+def _timeout(text: str) -> float:
+    if (timeout := seconds(text, ("timeout",))) < schema.MIN_TIMEOUT_SECONDS:
+        raise Mistake(("timeout",), f"{quote(text)} is too short", 'Use at least "1ms".')
+    return timeout
+
+
+def _options(raw: Mapping[str, Any], protocol: Protocol) -> dict[str, bool | str]:
+    given = known_keys(raw, protocol.options, f"{protocol.name} option", ("options",))
+    options: dict[str, bool | str] = {}
+    for key, option in protocol.options.items():
+        value = given.get(key, option.choices[0])
+        if not isinstance(option.choices[0], bool):
+            options[key] = choose(value, map(str, option.choices), key, ("options", key))
+        elif isinstance(value, bool):
+            options[key] = value
+        else:
+            cause = f"expected true or false, got {quote(value)}"
+            raise Mistake(("options", key), cause, f"Write it like: {key} = true")
+    return options
+
+
+def _claim(new: str, taken: dict[str, str], what: str, path: KeyPath) -> None:
+    """Steps ignore letter case, and so do some file systems, so names must differ by more."""
+    if fold(new) in taken:
+        cause = f"there is already a {what} named {taken[fold(new)]!r}"
+        raise Mistake(path, cause, "Choose another name. Letter case does not count.")
+    taken[fold(new)] = new
+
+
+def _databases(raw: Mapping[str, Any], protocol: Protocol) -> dict[str, dict[str, int]]:
+    data: dict[str, dict[str, int]] = {}
+    taken = {COORDINATOR: COORDINATOR}
+    for typed, content in raw.items():
+        path: KeyPath = ("databases", typed)
+        database = name(typed, "database", path)
+        _claim(database, taken, "node", path)
+        table, _ = read_table(content, DatabaseTable, path)
+        choose(table.store, ("builtin",), "store", (*path, "store"))
+        if table.protocol is not None and fold(table.protocol) != protocol.name:
+            cause = f"under {protocol.name} a database cannot run a protocol of its own"
+            raise Mistake((*path, "protocol"), cause, "Leave the key out.")
+        if table.replicas != 1:
+            cause = f"under {protocol.name} a database is one process"
+            raise Mistake((*path, "replicas"), cause, "Leave the key out.")
+        data[database] = {
+            name(key, "key", (*path, "data", key)): integer(value, (*path, "data", key))
+            for key, value in table.data.items()
+        }
+    return data
+
+
+def _ids(tables: Sequence[TransactionTable]) -> list[str]:
+    taken: dict[str, str] = {}
+    for index, table in enumerate(tables):
+        path = ("transactions", index, "id")
+        txn = f"t{index + 1}" if table.id is None else name(table.id, "transaction", path)
+        _claim(txn, taken, "transaction", path)
+    return list(taken.values())
+
+
+def _coordinators(tables: Sequence[TransactionTable], data: Mapping[str, object]) -> list[str]:
+    """Each transaction's coordinator."""
+    databases = set(map(fold, data))
+    spellings = {COORDINATOR: COORDINATOR}
+    homes = []
+    for index, table in enumerate(tables):
+        path = ("transactions", index, "coordinator")
+        home = COORDINATOR if table.coordinator is None else name(table.coordinator, "node", path)
+        if fold(home) in databases:
+            fix = "A coordinator is a process of its own: give it a new name."
+            raise Mistake(path, f"{home!r} is a database", fix)
+        homes.append(spellings.setdefault(fold(home), home))
+    return homes
+
+
+def _transaction(
+    table: TransactionTable, index: int, home: str, cast: Cast, keys: Keys
+) -> Transaction:
+    path: KeyPath = ("transactions", index)
+    work = read_work(table.ops, keys, (*path, "ops"))
+    if table.at is not None and table.after is not None:
+        raise Mistake((*path, "after"), "it has both 'at' and 'after'", "Keep one of the two.")
+    if table.decide is not None:
+        choose(table.decide, (Outcome.ABORT,), "decision", (*path, "decide"))
+    if table.local:
+        if len(work) > 1:
+            cause = f"a local transaction runs at one database, not at {' and '.join(work)}"
+            raise Mistake((*path, "local"), cause, "Split it, or leave 'local' out.")
+        for key in ("decide", "coordinator"):
+            if getattr(table, key) is not None:
+                cause = "a local transaction has no coordinator"
+                raise Mistake((*path, key), cause, f"Leave {key!r} or 'local' out.")
+        (home,) = work
+    at = None if table.at is None else seconds(table.at, (*path, "at"))
+    after = None
+    if table.after is not None:
+        after = cast.trigger(table.after, Phase.AFTER, (*path, "after"))
+    veto = table.decide is not None
+    return Transaction(cast.txns[index], work, home, table.local, veto, at, after)

@@ -1,0 +1,75 @@
+"""The `[expect]` table."""
+
+from collections.abc import Iterator, Mapping
+from difflib import get_close_matches
+from typing import Any
+
+from harness.scenario.fields import (
+    KeyPath,
+    Mistake,
+    choose,
+    fold,
+    integer,
+    known_keys,
+    name,
+    read_table,
+)
+from harness.scenario.model import Expectation, Outcome, Property
+from harness.scenario.operations import Keys
+from harness.scenario.schema import ExpectTable
+from harness.scenario.steps import Cast
+
+_PATH = ("expect",)
+_TYPO_LIKENESS = 0.75
+
+
+def read_expectation(raw: object, cast: Cast, keys: Keys) -> tuple[Expectation, dict[str, Any]]:
+    table, given = read_table(raw, ExpectTable, _PATH)
+    path = (*_PATH, "outcome")
+    outcomes = {
+        txn: _outcomes(allowed, (*path, txn))
+        for txn, allowed in known_keys(table.outcome, cast.txns, "transaction", path).items()
+    }
+    data: dict[str, dict[str, int]] = {}
+    for database, key, value in _values(table.data, keys):
+        if data.setdefault(database, {}).setdefault(key, value) != value:
+            cause = f"{database}.{key} is given twice"
+            raise Mistake((*_PATH, "data"), cause, "Keep one of the two.")
+    blocked = None
+    if table.blocked is not None:
+        blocked = frozenset(cast.node(node, (*_PATH, "blocked")) for node in table.blocked)
+    violates = (choose(word, Property, "property", (*_PATH, "violates")) for word in table.violates)
+    return Expectation(outcomes, data, blocked, frozenset(violates)), given
+
+
+def _outcomes(allowed: object, path: KeyPath) -> tuple[Outcome, ...]:
+    words = allowed if isinstance(allowed, list | tuple) else [allowed]
+    if not words:
+        raise Mistake(path, "no outcome is allowed", 'List some, like ["commit", "abort"].')
+    return tuple(choose(word, Outcome, "outcome", path) for word in words)
+
+
+def _values(table: Mapping[str, Any], keys: Keys) -> Iterator[tuple[str, str, int]]:
+    """Takes `a.alice = 90`, `"a.alice" = 90` and `a = { alice = 90 }` alike."""
+    for label, content in table.items():
+        path = (*_PATH, "data", label)
+        typed, dot, key = label.partition(".")
+        database = choose(typed, keys.spellings, "database", path)
+        values = {key: content} if dot else content
+        if not isinstance(values, Mapping):
+            raise Mistake(path, "this names no key", f"Write it like: {database}.KEY = 90")
+        for key, value in values.items():
+            where = path if dot else (*path, key)
+            yield database, _key(database, key, keys, where), integer(value, where)
+
+
+def _key(database: str, typed: str, keys: Keys, path: KeyPath) -> str:
+    """A missing key reads as 0, so a misspelt one could meet an expectation by accident."""
+    key = name(typed, "key", path)
+    known = keys.spellings[database]
+    if fold(key) not in known:
+        if close := get_close_matches(fold(key), known, n=1, cutoff=_TYPO_LIKENESS):
+            cause = f"no data or operation mentions {database}.{key}"
+            raise Mistake(path, cause, f"Did you mean {known[close[0]]!r}?")
+        return key
+    return keys.resolve(database, key)

@@ -1,0 +1,83 @@
+"""One `[[faults]]` table."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from actors.step import Phase, Verb
+from faults.kinds import DISK_ERRORS, KINDS, MESSAGE_FAULTS, Do, Fault
+from faults.triggers import Trigger
+from harness.scenario.fields import KeyPath, Mistake, choose, read_table, seconds
+from harness.scenario.schema import FaultTable
+from harness.scenario.steps import Cast
+
+_MOMENTS = ("before", "after", "at")
+
+
+def read_fault(raw: object, cast: Cast, path: KeyPath) -> tuple[Fault, dict[str, Any]]:
+    table, given = read_table(raw, FaultTable, path)
+    do = choose(table.do, Do, "fault", (*path, "do"))
+    _check_keys(do, given, path)
+    node = cast.node(table.node, (*path, "node")) if table.node is not None else ""
+    if do is Do.LOCAL_ABORT and not cast.nodes[cast.names.index(node)].database:
+        raise Mistake((*path, "node"), f"{node} holds no data to roll back", "Name a database.")
+
+    def step(key: str, phase: Phase = Phase.AFTER) -> Trigger | None:
+        return cast.trigger(given[key], phase, (*path, key), node) if key in given else None
+
+    def duration(key: str) -> float | None:
+        return seconds(given[key], (*path, key)) if key in given else None
+
+    trigger = step("before", Phase.BEFORE) or step("after") or step("on")
+    if do in MESSAGE_FAULTS and trigger and trigger.pattern.verb != Verb.SEND:
+        fix = 'Name the send, like "coordinator: send COMMIT to b".'
+        raise Mistake((*path, "on"), f"{do} works on a send, not a {trigger.pattern.verb}", fix)
+    fault = Fault(
+        do,
+        node,
+        trigger,
+        at=duration("at"),
+        restart=duration("restart"),
+        duration=duration("for"),
+        until=step("until"),
+        groups=_groups(table.groups, cast, (*path, "groups")) if do is Do.PARTITION else (),
+        one_way=table.one_way,
+        torn=table.torn,
+        times=table.times,
+        error=choose(table.error, DISK_ERRORS, "disk error", (*path, "error")),
+    )
+    return fault, given
+
+
+def _check_keys(do: Do, given: Mapping[str, Any], path: KeyPath) -> None:
+    usage = KINDS[do]
+    moments = () if do in MESSAGE_FAULTS else _MOMENTS
+    allowed = (*usage.required, *usage.optional, *moments)
+    for key, value in given.items():
+        if value is None:
+            raise Mistake((*path, key), f"{key!r} has no value", "Leave the key out.")
+        if key not in (*allowed, "do", "node"):  # Any fault's `node` is the default for its steps.
+            fix = f"Its keys are: {', '.join(allowed)}."
+            raise Mistake((*path, key), f"{do} takes no {key!r}", fix)
+    for key in usage.required:
+        if key not in given:
+            raise Mistake(path, f"{do} needs {key!r}", f"Add a line that starts with: {key} =")
+    if moments and sum(key in given for key in moments) != 1:
+        fix = 'Give exactly one of: before = "STEP", after = "STEP", at = "DURATION".'
+        raise Mistake(path, f"it is not clear when this {do} happens", fix)
+    releases = sum(key in given for key in ("for", "until"))
+    if (do is Do.DELAY and releases != 1) or (do is Do.DUPLICATE and releases > 1):
+        fix = 'Give exactly one of: for = "DURATION", until = "STEP".'
+        raise Mistake(path, "it is not clear when the message arrives", fix)
+
+
+def _groups(listed: list[list[str]], cast: Cast, path: KeyPath) -> tuple[tuple[str, ...], ...]:
+    groups = [tuple(cast.node(node, path) for node in group) for group in listed]
+    members = [node for group in groups for node in group]
+    for node in cast.names:
+        if members.count(node) > 1:
+            raise Mistake(path, f"{node} is listed twice", "Put each node in one group.")
+    groups.append(tuple(node for node in cast.names if node not in members))
+    if sum(map(bool, groups)) < 2:
+        fix = "List the nodes to cut off. Those that you leave out form one more group."
+        raise Mistake(path, "all nodes are on one side, so no link is cut", fix)
+    return tuple(filter(None, groups))

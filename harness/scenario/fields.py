@@ -1,0 +1,169 @@
+"""Reading single values: tables, keywords, names, numbers and durations."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
+from functools import cache
+from typing import Any, TypeVar, get_args
+
+import msgspec
+
+from actors.stores.builtin import VALUES
+from harness.scenario.schema import MAX_NAME_BYTES, MAX_SECONDS
+
+KeyPath = tuple[str | int, ...]
+_Struct = TypeVar("_Struct", bound=msgspec.Struct)
+_Word = TypeVar("_Word", bound=str)
+
+NAME = r"\w[\w-]*"
+_DURATION = re.compile(r"([0-9]+\.?[0-9]*|\.[0-9]+) ?([a-z]+)")
+_UNITS = {"ms": 0.001, "s": 1.0, "sec": 1.0, "m": 60.0, "min": 60.0, "h": 3600.0}
+_MOST_LISTED = 16
+_TOML_WORDS = {
+    "`str`": "text in quotes",
+    "`str | null`": "text in quotes",
+    "`int`": "a whole number",
+    "`float`": "a fraction",
+    "`bool`": "true or false",
+    "`array`": "a list",
+    "`array | null`": "a list",
+    "`object`": "a table",
+}
+
+
+class Mistake(Exception):
+    """Something wrong at one place in a scenario. `load` adds the file and the line."""
+
+    def __init__(self, path: KeyPath, cause: str, fix: str) -> None:
+        super().__init__(path, cause, fix)
+        self.path, self.cause, self.fix = path, cause, fix
+
+
+def tidy(text: str) -> str:
+    """One spelling for what looks the same: single spaces, composed accents."""
+    return unicodedata.normalize("NFC", " ".join(text.split()))
+
+
+def fold(text: str) -> str:
+    return tidy(text).casefold()
+
+
+def quote(value: object) -> str:
+    text = repr(value)
+    return text if len(text) <= 80 else text[:77] + "..."
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    choices = {fold(choice): str(choice) for choice in known}
+    if not choices:
+        return "There are none to choose from here."
+    if close := get_close_matches(fold(word)[:100], choices, n=1):
+        return f"Did you mean {choices[close[0]]!r}?"
+    listed = list(choices.values())
+    return f"Use one of: {', '.join(listed[:_MOST_LISTED])}{' ...' * (len(listed) > _MOST_LISTED)}."
+
+
+def choose(word: object, known: Iterable[_Word], what: str, path: KeyPath) -> _Word:
+    """The known word that this one is, in any letter case."""
+    choices = list(known)
+    if isinstance(word, str):
+        for choice in choices:
+            if choice == word:
+                return choice
+        for choice in choices:
+            if _keyword(choice) == _keyword(word):
+                return choice
+    raise Mistake(path, f"unknown {what} {quote(word)}", suggest(str(word), choices))
+
+
+def _keyword(word: str) -> str:
+    return fold(word).replace("_", "-")
+
+
+def known_keys(table: object, known: Iterable[str], what: str, path: KeyPath) -> dict[str, Any]:
+    """A table with its keys in their standard spelling."""
+    if not isinstance(table, Mapping):
+        raise Mistake(path, f"expected a table, got {quote(table)}", "Write it as key = value.")
+    choices = list(known)
+    exact = set(choices)
+    result: dict[str, Any] = {}
+    for key, value in table.items():
+        standard = key if key in exact else choose(key, choices, what, (*path, str(key)))
+        if standard in result:
+            raise Mistake((*path, key), f"{standard!r} is given twice", "Keep one of the two.")
+        result[standard] = value
+    return result
+
+
+@cache
+def _fields(shape: type[msgspec.Struct]) -> dict[str, msgspec.structs.FieldInfo]:
+    return {field.encode_name: field for field in msgspec.structs.fields(shape)}
+
+
+def read_table(
+    table: object, shape: type[_Struct], path: KeyPath
+) -> tuple[_Struct, dict[str, Any]]:
+    """A table as its struct, and as it was given but with standard keys."""
+    fields = _fields(shape)
+    given = known_keys(table, fields, "key", path)
+    try:
+        return msgspec.convert(given, shape), given
+    except msgspec.ValidationError:
+        for key, field in fields.items():
+            _check_field(given, key, field, path)
+        raise
+
+
+def _check_field(
+    given: Mapping[str, Any], key: str, field: msgspec.structs.FieldInfo, path: KeyPath
+) -> None:
+    example = get_args(field.type)[1].examples[0]
+    line = example if key in example else f"{key} = {example}"
+    if key not in given:
+        if field.required:
+            raise Mistake(path, f"{key!r} is missing", f"Add a line like: {line}")
+        return
+    try:
+        msgspec.convert(given[key], field.type)
+    except msgspec.ValidationError as error:
+        cause = re.sub(r"`[^`]*`", lambda m: _TOML_WORDS.get(m[0], m[0]), str(error))
+        cause = cause.partition(" - at ")[0].replace("Expected", "expected")
+        raise Mistake((*path, key), cause, f"Write it like: {line}") from None
+
+
+def name(text: object, what: str, path: KeyPath) -> str:
+    """A name that is safe in a step, in an operation and as a folder."""
+    tidied = tidy(text) if isinstance(text, str) else ""
+    if not re.fullmatch(NAME, tidied):
+        fix = "Use letters, digits, '_' and '-', and start with no '-'."
+        raise Mistake(path, f"{quote(text)} cannot be the name of a {what}", fix)
+    if len(tidied.encode()) > MAX_NAME_BYTES:
+        fix = f"Shorten it to {MAX_NAME_BYTES} bytes."
+        raise Mistake(path, f"the name {quote(text)} is too long", fix)
+    return tidied
+
+
+def integer(value: object, path: KeyPath) -> int:
+    if isinstance(value, bool) or not isinstance(value, int):
+        fix = "Write a number like 100, with no quotes and no decimal point."
+        raise Mistake(path, f"{quote(value)} is not a whole number", fix)
+    if value not in VALUES:
+        raise Mistake(path, "the number does not fit in 64 bits", "Use a smaller one.")
+    return value
+
+
+def seconds(text: str, path: KeyPath, most: float = MAX_SECONDS) -> float:
+    match = _DURATION.fullmatch(fold(text))
+    if not match or match[2] not in _UNITS:
+        fix = 'Write a number and a unit, like "200ms", "1.5s", "10m" or "2h".'
+        raise Mistake(path, f"{quote(text)} is not a duration", fix)
+    if (duration := float(match[1]) * _UNITS[match[2]]) > most:
+        raise Mistake(path, f"{quote(text)} is too long", f"Use at most {most / 3600:g}h.")
+    return duration
+
+
+def at_most(count: int, limit: int, what: str, path: KeyPath) -> None:
+    if count > limit:
+        cause = f"{count:,} {what} are more than the limit of {limit:,}"
+        raise Mistake(path, cause, "Split the scenario into several.")

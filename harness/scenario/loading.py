@@ -1,0 +1,137 @@
+"""Finding and loading scenarios, with errors that name the file, the line and the fix."""
+
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+from harness.errors import ScenarioError
+from harness.scenario.build import build
+from harness.scenario.fields import KeyPath, Mistake, fold, quote
+from harness.scenario.model import Scenario
+from harness.scenario.schema import MAX_FILE_BYTES
+from harness.scenario.shipped import shipped
+from harness.scenario.text import decode, line_of
+
+Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
+
+RUN_MARKER = "run.json"
+"""A folder with this file is a run's output."""
+
+
+def load(source: Source) -> Scenario:
+    """Validate a path, a shipped name, or a dict in the shape of a file. Raises ScenarioError."""
+    if isinstance(source, Scenario):
+        return source
+    if isinstance(source, Mapping):
+        try:
+            return build(source, "scenario")
+        except Mistake as mistake:
+            raise ScenarioError(_explain("scenario", mistake)) from None
+    if not isinstance(source, str | os.PathLike):
+        raise ScenarioError(f"{quote(source)} is no scenario. Pass a path, a name or a dict.")
+    files = find(os.fspath(source))
+    if len(files) > 1:
+        raise ScenarioError(f"{source} holds {len(files)} scenarios. Name one, like {files[0]}.")
+    return _load_file(files[0])
+
+
+def find(target: str) -> list[Path]:
+    """The files that a path, a folder, a shipped name or a shipped family stands for."""
+    if os.path.isdir(target):
+        if files := _scenarios_under(Path(target)):
+            return files
+        raise ScenarioError(f"{target}: the folder has no .toml file. Name a scenario file.")
+    if os.path.lexists(target):
+        return [Path(target)]
+    names = shipped()
+    wanted = fold(target).removesuffix(".toml").rstrip("/")
+    if files := [file for name, file in names.items() if wanted in (name, name.split("/")[0])]:
+        return files
+    close = get_close_matches(wanted[:100], [*names, *_neighbours(target)], n=1)
+    fix = f"Did you mean {close[0]}?" if close else "`indoubt list` shows the shipped ones."
+    raise ScenarioError(f"{target}: there is no such file or shipped scenario. {fix}")
+
+
+def _scenarios_under(folder: Path) -> list[Path]:
+    files = []
+    for parent, children, names in os.walk(folder):
+        children[:] = [
+            child
+            for child in children
+            if not child.startswith(".") and not Path(parent, child, RUN_MARKER).exists()
+        ]
+        files += [
+            Path(parent, name)
+            for name in names
+            if name.lower().endswith(".toml") and name[0] != "." and name != "pyproject.toml"
+        ]
+    return sorted(files)
+
+
+def _neighbours(target: str) -> list[str]:
+    try:
+        return [str(file) for file in Path(target).parent.glob("*.toml")]
+    except (OSError, ValueError):
+        return []
+
+
+def _load_file(file: Path) -> Scenario:
+    text = _read(file)
+    try:
+        document = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise ScenarioError(_explain_syntax(file, text, str(error))) from None
+    except (RecursionError, ValueError):
+        fix = "`indoubt new` prints a valid file."
+        raise ScenarioError(f"{file}: a value is too deeply nested or too long. {fix}") from None
+    try:
+        return build(document, file.stem, text)
+    except Mistake as mistake:
+        line = line_of(text, mistake.path) or 1
+        raise ScenarioError(_explain(f"{file}:{line}", mistake)) from None
+
+
+def _read(file: Path) -> str:
+    try:
+        with file.open("rb") as stream:
+            data = stream.read(MAX_FILE_BYTES + 1)
+        if len(data) > MAX_FILE_BYTES:
+            cause = f"it is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB"
+            raise ScenarioError(f"{file}: {cause}. Split the scenario into several.")
+        return decode(data)
+    except OSError as error:
+        fix = "Check the path and its permissions."
+        raise ScenarioError(f"{file}: it cannot be read ({error.strerror}). {fix}") from None
+    except UnicodeError:
+        fix = "Save it as UTF-8."
+        raise ScenarioError(f"{file}: it is not text in a known encoding. {fix}") from None
+
+
+def _explain(place: str, mistake: Mistake) -> str:
+    key = f"{_spell(mistake.path)}: " if mistake.path else ""
+    return f"{place}: {key}{mistake.cause}. {mistake.fix}"
+
+
+def _spell(path: KeyPath) -> str:
+    """Like `faults[1].before`. Lists count from 1, as a reader would."""
+    parts = (f"[{key + 1}]" if isinstance(key, int) else f".{str(key)[:100]}" for key in path)
+    return "".join(parts).lstrip(".")
+
+
+def _explain_syntax(file: Path, text: str, error: str) -> str:
+    lines = text.split("\n")
+    position = re.search(r" \(at (?:line (\d+).*|end of document)\)$", error)
+    number = int(position[1]) if position and position[1] else len(text.rstrip().split("\n"))
+    cause = error[: position.start()] if position else error
+    line = lines[number - 1].strip()
+    if re.search("[\u2018\u2019\u201c\u201d]", line):
+        fix = 'Replace the curly quotes by straight ones (").'
+    elif "overwrite" in cause or "twice" in cause:
+        fix = "Give each key once, and start each transaction or fault with [[double brackets]]."
+    else:
+        fix = 'Write key = value, with text in "quotes" and every bracket closed.'
+    return f"{file}:{number}: this is not valid TOML ({cause}): {quote(line)}. {fix}"

@@ -1,0 +1,88 @@
+"""A scenario after validation. Every name in it is spelled as the run will spell it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any
+
+from actors.protocol import NodeSpec, Protocol, Settings
+from actors.step import Input, Verb
+from actors.vocabulary import Op
+from faults.kinds import Fault
+from faults.triggers import Trigger
+
+COORDINATOR = "coordinator"
+
+
+class Outcome(StrEnum):
+    COMMIT = "commit"
+    ABORT = "abort"
+    SPLIT = "split"
+    UNDECIDED = "undecided"
+
+
+class Property(StrEnum):
+    AGREEMENT = "agreement"
+    IRREVOCABILITY = "irrevocability"
+    VALIDITY = "validity"
+    NON_TRIVIALITY = "non-triviality"
+    TERMINATION = "termination"
+    NON_BLOCKING = "non-blocking"
+    DURABILITY = "durability"
+    WRITE_AHEAD = "write-ahead"
+    FORGETTING = "forgetting"
+
+
+@dataclass(frozen=True)
+class Transaction:
+    id: str
+    work: Mapping[str, tuple[Op, ...]]
+    """The operations for each database that takes part, in the scenario's order of databases."""
+    home: str
+    """The node to which the client submits it."""
+    local: bool = False
+    veto: bool = False
+    at: float | None = None
+    after: Trigger | None = None
+
+    @property
+    def nodes(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys((self.home, *self.work)))
+
+    def submission(self) -> Input:
+        body = {"work": dict(self.work), "local": self.local, "veto": self.veto}
+        return Input(Verb.SUBMIT, txn=self.id, body=body)
+
+
+@dataclass(frozen=True)
+class Expectation:
+    outcomes: Mapping[str, tuple[Outcome, ...]] = field(default_factory=dict)
+    data: Mapping[str, Mapping[str, int]] = field(default_factory=dict)
+    blocked: frozenset[str] | None = None
+    violates: frozenset[Property] = frozenset()
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A validated scenario, from `harness.load`. Pass it to `harness.run`."""
+
+    name: str
+    description: str
+    protocol: Protocol
+    nodes: tuple[NodeSpec, ...]
+    settings: Settings
+    seed: int
+    heartbeats: bool
+    clients: int
+    data: Mapping[str, Mapping[str, int]]
+    transactions: tuple[Transaction, ...]
+    faults: tuple[Fault, ...]
+    expect: Expectation
+    document: Mapping[str, Any]
+    """The same scenario in the shape of a file, with its keys in their standard spelling."""
+    text: str | None = None
+    """The file as its author wrote it, if there was one."""
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(node.name for node in self.nodes)

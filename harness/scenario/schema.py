@@ -1,0 +1,83 @@
+"""The shape of a scenario file, and its limits. Each key's example appears in its errors."""
+
+from typing import Annotated, Any
+
+from msgspec import Meta, Struct, field
+
+FORMAT = 1
+MAX_FILE_BYTES = 2 * 1024 * 1024
+MAX_NODES = 100
+MAX_TRANSACTIONS = 10_000
+MAX_OPS = 1_000
+MAX_FAULTS = 1_000
+MAX_NAME_BYTES = 100
+MAX_SECONDS = 24 * 3600
+MIN_TIMEOUT_SECONDS = 0.001
+MAX_SEED = 2**63 - 1
+
+
+def _like(example: str, **bounds: Any) -> Meta:
+    return Meta(examples=[example], **bounds)
+
+
+Duration = Annotated[str | None, _like('"200ms"')]
+StepText = Annotated[str | None, _like('"coordinator: send COMMIT to b"')]
+Flag = Annotated[bool, _like("true")]
+Table = dict[str, Any]
+
+
+class DatabaseTable(Struct, rename="kebab"):
+    data: Annotated[Table, _like("{ alice = 100 }")] = {}
+    protocol: Annotated[str | None, _like('"2pc"')] = None
+    replicas: Annotated[int, _like("1", ge=1)] = 1
+    store: Annotated[str, _like('"builtin"')] = "builtin"
+
+
+class TransactionTable(Struct, rename="kebab"):
+    ops: Annotated[list[str], _like('["a.alice -= 10", "b.bob += 10"]', min_length=1)]
+    id: Annotated[str | None, _like('"t1"')] = None
+    at: Duration = None
+    after: StepText = None
+    local: Flag = False
+    decide: Annotated[str | None, _like('"abort"')] = None
+    coordinator: Annotated[str | None, _like('"second"')] = None
+
+
+class FaultTable(Struct, rename="kebab"):
+    do: Annotated[str, _like('"kill"')]
+    node: Annotated[str | None, _like('"coordinator"')] = None
+    before: StepText = None
+    after: StepText = None
+    at: Duration = None
+    on: StepText = None
+    until: StepText = None
+    restart: Duration = None
+    duration: Duration = field(default=None, name="for")
+    groups: Annotated[list[list[str]], _like('[["coordinator", "a"], ["b"]]')] = []
+    one_way: Flag = False
+    torn: Flag = False
+    times: Annotated[int, _like("2", ge=1, le=1_000_000)] = 1
+    error: Annotated[str, _like('"full"')] = "io"
+
+
+class ExpectTable(Struct, rename="kebab"):
+    outcome: Annotated[Table, _like('{ t1 = "commit" }')] = {}
+    data: Annotated[Table, _like("{ a.alice = 90 }")] = {}
+    blocked: Annotated[list[str] | None, _like('["a", "b"]')] = None
+    violates: Annotated[list[str], _like('["agreement"]')] = []
+
+
+class ScenarioTable(Struct, rename="kebab"):
+    protocol: Annotated[str, _like('"2pc"')]
+    databases: Annotated[Table, _like("[databases.a]", min_length=1)]
+    transactions: Annotated[list[Any], _like("[[transactions]]")] = []
+    faults: Annotated[list[Any], _like("[[faults]]")] = []
+    options: Annotated[Table, _like("[options]")] = {}
+    expect: Annotated[Table, _like("[expect]")] = {}
+    description: Annotated[str, _like('"What this scenario shows."')] = ""
+    format: Annotated[int, _like("1")] = FORMAT
+    seed: Annotated[int, _like("7", ge=0, le=MAX_SEED)] = 0
+    timeout: Annotated[str, _like('"1s"')] = "1s"
+    detector: Annotated[str, _like('"timeout"')] = "perfect"
+    clients: Annotated[int, _like("4", ge=1, le=MAX_TRANSACTIONS)] = 1
+    checkpoint_every: Annotated[int, _like("1000", ge=1, le=1_000_000)] = 1000

@@ -1,0 +1,60 @@
+"""A step in a scenario, checked against the nodes and the protocol that the scenario has."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from actors.protocol import NodeSpec, Protocol
+from actors.step import Pattern, Phase, Verb
+from actors.timers import LOCK_TIMER
+from actors.vocabulary import Record
+from faults import notation
+from faults.triggers import Trigger
+from harness.scenario.fields import KeyPath, Mistake, choose, tidy
+
+
+@dataclass(frozen=True)
+class Cast:
+    """All that a step, a fault or an expectation can name."""
+
+    protocol: Protocol
+    nodes: Sequence[NodeSpec]
+    txns: Sequence[str]
+
+    @property
+    def names(self) -> list[str]:
+        return [node.name for node in self.nodes]
+
+    def node(self, text: object, path: KeyPath) -> str:
+        return choose(text, self.names, "node", path)
+
+    def trigger(self, text: str, phase: Phase, path: KeyPath, node: str = "") -> Trigger:
+        """`node` is the one that is meant if the step names none."""
+        try:
+            typed, nth = notation.parse(tidy(text))
+        except notation.NotationError as error:
+            raise Mistake(path, error.cause, error.fix) from None
+        if not typed.node and not node:
+            fix = f'Start with the node, like "{self.names[0]}: {tidy(text)}".'
+            raise Mistake(path, "the step does not say at which node", fix)
+        pattern = Pattern(
+            self.node(typed.node or node, path),
+            typed.verb,
+            self._kind(typed, path),
+            typed.peer and self.node(typed.peer, path),
+            typed.txn and choose(typed.txn, self.txns, "transaction", path),
+        )
+        if pattern.peer == pattern.node:
+            fix = 'Name the node that takes the step first, like "NODE: ...".'
+            raise Mistake(path, f"this is a step of {pattern.node}, which is its peer too", fix)
+        return Trigger(phase, pattern, nth)
+
+    def _kind(self, typed: Pattern, path: KeyPath) -> str:
+        protocol = self.protocol
+        if typed.verb == Verb.LOG:
+            records = (*protocol.records, Record.UPDATE)
+            return str(choose(typed.kind, records, f"{protocol.name} record", path))
+        if typed.verb == Verb.TIMEOUT:
+            timers = (*protocol.timers, LOCK_TIMER)
+            return str(choose(typed.kind, timers, f"{protocol.name} timer", path))
+        messages = protocol.messages
+        return typed.kind and str(choose(typed.kind, messages, f"{protocol.name} message", path))
