@@ -1,0 +1,63 @@
+"""Fixtures that run scenarios and the command, with all output under the test's own folder."""
+
+import os
+import subprocess
+import sys
+from functools import partial
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+from hypothesis.configuration import set_hypothesis_home_dir
+
+import harness
+
+ROOT = Path(__file__).resolve().parent.parent
+COMMAND = (sys.executable, "-m", "harness")
+PATIENCE_SECONDS = 60
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=60,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+set_hypothesis_home_dir(ROOT / ".pytest_cache" / "hypothesis")
+
+
+def environment(**variables):
+    """The environment in which a child Python finds this checkout from any folder."""
+    return {**os.environ, "PYTHONPATH": str(ROOT), **variables}
+
+
+@pytest.fixture(params=["sim", "process"])
+def runtime(request):
+    return request.param
+
+
+@pytest.fixture
+def play(runtime, tmp_path):
+    """`harness.run`, once on each runtime."""
+    return partial(harness.run, runtime=runtime, out=tmp_path)
+
+
+@pytest.fixture
+def indoubt(tmp_path):
+    """Runs the command as a process of its own, in the test's folder."""
+
+    def call(*arguments, **variables):
+        return subprocess.run(
+            [*COMMAND, *map(str, arguments)],
+            cwd=tmp_path,
+            env=environment(**variables),
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            encoding="utf-8",
+            timeout=PATIENCE_SECONDS,
+            check=False,
+        )
+
+    return call
