@@ -1,0 +1,102 @@
+"""The shipped scenarios: one verdict on every runtime, and a golden timeline each."""
+
+import json
+import os
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+
+import harness
+from faults.kinds import Do
+from harness.result import as_json
+from harness.scenario.shipped import shipped
+from harness.timeline import timeline
+
+GOLDEN = Path(__file__).parent / "golden"
+NAMES = list(shipped())
+SEEDS = range(8)
+LONG_SECONDS = 900
+BUSY_LOOP = f"""
+import os, time
+parent, end = os.getppid(), time.monotonic() + {LONG_SECONDS}
+while os.getppid() == parent and time.monotonic() < end:
+    pass
+"""
+
+
+def verdict(report):
+    violated = sorted({violation["property"] for violation in report["violations"]})
+    return {key: report[key] for key in ("outcomes", "data", "blocked")} | {"violated": violated}
+
+
+def passing_verdict(name, **options):
+    result = harness.run(name, **options)
+    assert result.ok, (result.problems, result.run_dir)
+    return verdict(as_json(result))
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_real_processes_and_every_seed_give_the_expected_verdict(name, tmp_path):
+    real = passing_verdict(name, runtime="process", out=tmp_path)
+    for seed in SEEDS:
+        assert passing_verdict(name, runtime="sim", seed=seed, out=tmp_path) == real
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_the_simulated_timeline_is_the_golden_one(name, tmp_path):
+    """After a change of behaviour, run this with INDOUBT_REWRITE_GOLDEN=1 and read the diff."""
+    trace = harness.run(name, runtime="sim", out=tmp_path).trace
+    text = "".join(f"{line}\n" for line in timeline(trace))
+    file = GOLDEN / f"{name}.txt"
+    if os.environ.get("INDOUBT_REWRITE_GOLDEN") == "1":
+        file.parent.mkdir(exist_ok=True)
+        file.write_text(text, encoding="utf-8")
+    assert text == file.read_text(encoding="utf-8")
+
+
+def test_no_golden_timeline_outlives_its_scenario():
+    assert {f"{file.parent.name}/{file.stem}" for file in GOLDEN.glob("*/*.txt")} == set(NAMES)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_scenario_says_what_it_teaches_and_all_that_it_expects(name):
+    scenario = harness.load(name)
+    assert scenario.description.endswith(".")
+    assert set(scenario.expect.outcomes) == {txn.id for txn in scenario.transactions}
+    assert scenario.expect.blocked is not None
+    assert scenario.expect.data
+
+
+def test_every_kind_of_fault_is_shown():
+    assert {fault.do for name in NAMES for fault in harness.load(name).faults} == set(Do)
+
+
+@pytest.fixture
+def three_busy_loops():
+    with ExitStack() as stack:
+        loops = []
+        for _ in range(3):
+            loops.append(stack.enter_context(subprocess.Popen([sys.executable, "-c", BUSY_LOOP])))
+            stack.callback(loops[-1].kill)
+        yield loops
+
+
+@pytest.mark.long
+@pytest.mark.timeout(LONG_SECONDS)
+def test_verdicts_hold_ten_times_over_beside_three_busy_loops(three_busy_loops, indoubt, tmp_path):
+    expected = {name: passing_verdict(name, runtime="sim", out=tmp_path) for name in NAMES}
+
+    def deviation(name):
+        done = indoubt("run", name, "--json")
+        if done.returncode or verdict(json.loads(done.stdout)) != expected[name]:
+            return f"{name} in {tmp_path}: {done.stdout}{done.stderr}"
+        return None
+
+    with ThreadPoolExecutor(3) as pool:
+        deviations = list(filter(None, pool.map(deviation, NAMES * 10)))
+    assert not deviations, "\n".join(deviations)
+    assert all(loop.poll() is None for loop in three_busy_loops)
