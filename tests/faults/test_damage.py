@@ -1,0 +1,22 @@
+import pytest
+
+from actors import wal
+from actors.vocabulary import Entry
+from faults import damage
+
+ENTRIES = [Entry("prepared", f"t{number}", {}) for number in range(3)]
+IMAGE = wal.image(ENTRIES)
+OFFSETS = wal.scan(IMAGE).offsets
+
+
+@pytest.mark.parametrize("torn", [False, True])
+@pytest.mark.parametrize("forced", [1, 2, 3])
+def test_a_power_off_keeps_exactly_the_forced_records(forced, torn):
+    contents = wal.scan(damage.power_off(IMAGE, OFFSETS, forced, torn))
+    assert contents.entries == ENTRIES[:forced]
+    assert (contents.torn_bytes > 0, contents.damage) == (torn, "")
+
+
+@pytest.mark.parametrize("forced", [1, 2, 3])
+def test_corruption_strikes_the_last_forced_record(forced):
+    assert wal.scan(damage.corrupt(IMAGE, OFFSETS, forced)).damage.startswith(f"record {forced},")

@@ -1,0 +1,200 @@
+"""Each property fires on a protocol that breaks it, and a protocol's own failure is no crash."""
+
+import sys
+
+import pytest
+
+import harness
+from actors.protocols import PROTOCOLS
+from actors.protocols.two_phase.participant import Participant
+from harness import cli
+from harness.checks import CHECKS
+from harness.scenario.model import Property
+from harness.scenario.write import dump
+from tests import broken_protocols as roles
+from tests.traces import broken, records
+from tests.transfers import OPS, SOON, TRANSFERRED, fault, simulated, transfer
+
+
+@pytest.fixture
+def flawed(monkeypatch):
+    def scenario(role, *faults, non_blocking=False, **top):
+        monkeypatch.setitem(PROTOCOLS, "flawed", roles.Flawed(role, non_blocking))
+        return transfer(*faults, protocol="flawed", **top)
+
+    return scenario
+
+
+def violation(result, name):
+    (found,) = (found for found in result.violations if found["property"] == name)
+    assert found["txn"] == "t1"
+    assert f"{name} is violated" in result.problems
+    assert not result.ok
+    return found
+
+
+def test_every_property_has_one_check_and_a_test_here_in_which_it_fires():
+    assert sorted(check.property for check in CHECKS) == sorted(Property)
+    for name in Property:
+        prefix = f"test_{name.replace('-', '_')}_fires"
+        assert any(test.startswith(prefix) for test in globals()), name
+
+
+def test_agreement_fires_alone_when_a_node_in_doubt_aborts_by_itself(flawed):
+    lost = fault("drop", on="coordinator: send COMMIT to b", times=2)
+    result = simulated(flawed(roles.AbortsWhenImpatient, lost))
+    found = violation(result, "agreement")
+    assert found["message"] == "coordinator committed t1 and b aborted it"
+    assert found["nodes"] == ["coordinator", "b"]
+    assert found["steps"] == ["coordinator: log commit of t1", "b: log abort of t1"]
+    assert broken(result) == {"agreement"}
+    assert result.outcomes == {"t1": "split"}
+
+
+def test_agreement_fires_though_the_only_node_that_committed_is_dead(flawed):
+    crash = fault("kill", "coordinator", after="log commit")
+    result = simulated(flawed(roles.AbortsWhenImpatient, crash))
+    assert "coordinator" in violation(result, "agreement")["nodes"]
+
+
+def test_irrevocability_fires_when_a_node_logs_both_decisions(flawed):
+    found = violation(simulated(flawed(roles.TakesItsCommitBack)), "irrevocability")
+    assert found["message"] == "coordinator decided to commit t1, and later to abort it"
+
+
+def test_validity_fires_on_a_commit_that_lacks_a_vote(flawed):
+    lost = fault("drop", on="coordinator: send PREPARE to c")
+    found = violation(simulated(flawed(roles.CommitsOnTheFirstYes, lost)), "validity")
+    assert "c" in found["nodes"]
+
+
+def test_non_triviality_fires_on_an_abort_without_cause(flawed, play):
+    result = play(flawed(roles.AlwaysAborts))
+    assert "nothing stood in its way" in violation(result, "non-triviality")["message"]
+    assert broken(result) == {"non-triviality"}
+
+
+def test_non_triviality_fires_again_once_a_fault_is_over(flawed):
+    crash = fault("kill", "a", after="recv WORK", restart=SOON)
+    txns = [{"ops": OPS}, {"ops": OPS, "at": "1h"}]
+    result = simulated(flawed(roles.AlwaysAborts, crash, transactions=txns))
+    assert [(v["property"], v["txn"]) for v in result.violations] == [("non-triviality", "t2")]
+
+
+def test_termination_fires_when_nodes_stay_in_doubt_with_no_fault_in_force(flawed):
+    result = simulated(flawed(roles.TellsNobody))
+    assert violation(result, "termination")["nodes"] == result.blocked == ["a", "b", "c"]
+
+
+def test_termination_fires_on_work_that_is_never_given_up(flawed):
+    crash = fault("kill", "coordinator", before="log begin", restart=SOON)
+    found = violation(simulated(flawed(roles.NeverGivesUpWork, crash)), "termination")
+    assert "still has work open at a, b and c" in found["message"]
+
+
+def test_non_blocking_fires_only_where_the_protocol_promises_it(flawed):
+    crash = fault("kill", "coordinator", after="log commit")
+    assert simulated(flawed(Participant, crash)).ok
+    found = violation(simulated(flawed(Participant, crash, non_blocking=True)), "non-blocking")
+    assert found["message"] == "t1 is in doubt at a, b and c, with coordinator down"
+
+
+def test_a_power_off_exposes_an_unforced_prepared_record(flawed, play):
+    crash = fault("power-off", "b", after="send YES", restart=SOON)
+    lost = play(flawed(roles.DoesNotForcePrepared, crash))
+    assert "prepared" not in records(lost, "b")
+    assert lost.decisions["t1"]["coordinator"] == "commit"
+    assert lost.data["b"] == {"x": 0}
+    assert broken(lost) == {"write-ahead", "agreement"}
+
+
+def test_a_kill_hides_an_unforced_prepared_record_from_all_but_write_ahead(flawed, play):
+    crash = fault("kill", "b", after="send YES", restart=SOON)
+    result = play(flawed(roles.DoesNotForcePrepared, crash))
+    assert result.data == TRANSFERRED
+    assert broken(result) == {"write-ahead"}
+
+
+def test_durability_fires_when_the_log_lacks_what_the_store_committed(flawed, play):
+    found = violation(play(flawed(roles.LogsNoCommit)), "durability")
+    assert found["message"] == "a.x is 100 in the log, but t1 committed 80"
+
+
+def test_durability_fires_when_a_replay_applies_a_transaction_twice(flawed):
+    copies = [
+        fault("duplicate", on=f"coordinator: send {kind} to a", lasting=f"{100 + index}s")
+        for index, kind in enumerate(["WORK", "PREPARE", "COMMIT"])
+    ]
+    lost = fault("drop", on="a: send DECISION_REQ")
+    result = simulated(flawed(roles.TrustsAnyPrepare, *copies, lost))
+    assert violation(result, "durability")["message"] == "a applied t1 2 times"
+
+
+@pytest.mark.parametrize("role", [roles.DoesNotForcePrepared, roles.VotesBeforeItLogs])
+def test_write_ahead_fires_on_a_vote_ahead_of_its_force_even_with_no_fault(flawed, role):
+    result = simulated(flawed(role))
+    assert (
+        "sent YES for t1 before it forced `prepared`" in violation(result, "write-ahead")["message"]
+    )
+    assert broken(result) == {"write-ahead"}
+
+
+def test_forgetting_fires_on_a_table_entry_that_stays(flawed, play):
+    result = play(flawed(roles.NeverForgets))
+    assert "coordinator keeps a table entry" in violation(result, "forgetting")["message"]
+    assert broken(result) == {"forgetting"}
+
+
+def test_an_expected_violation_passes_and_one_that_stays_away_fails(flawed):
+    expect = {"violates": ["forgetting"]}
+    assert simulated(flawed(roles.NeverForgets, expect=expect)).ok
+    assert simulated(transfer(expect=expect)).problems == [
+        "forgetting was expected to be violated, but it holds"
+    ]
+
+
+def test_a_roles_exception_is_a_protocol_error_with_its_traceback(flawed, play):
+    with pytest.raises(harness.ProtocolError) as caught:
+        play(flawed(roles.DividesByZero))
+    for words in ("DividesByZero.on_prepare for t1", "self.share = 1 / 0", "ZeroDivisionError"):
+        assert words in str(caught.value)
+
+
+def test_a_roles_exception_makes_the_command_exit_with_1(
+    flawed, runtime, tmp_path, monkeypatch, capsys
+):
+    (file := tmp_path / "bug.toml").write_text(dump(flawed(roles.DividesByZero)))
+    arguments = ["run", str(file), "--runtime", runtime, "--out", str(tmp_path)]
+    monkeypatch.setattr(sys, "argv", ["indoubt", *arguments])
+    monkeypatch.setattr("signal.signal", lambda *_: None)
+    with pytest.raises(SystemExit) as caught:
+        cli.main()
+    assert caught.value.code == 1
+    assert "ZeroDivisionError" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("role", [roles.SendsWhatNoWireCarries, roles.RunsItsWorkTwice])
+def test_an_effect_that_cannot_be_applied_is_the_protocols_error_too(flawed, play, role):
+    with pytest.raises(harness.ProtocolError, match="t1"):
+        play(flawed(role))
+
+
+def test_a_protocol_that_exchanges_messages_for_ever_is_ended(flawed, play):
+    with pytest.raises(harness.ProtocolError, match="runs on and on"):
+        play(flawed(roles.AnswersEveryAck, transactions=[{"ops": OPS[:1]}]))
+
+
+def test_a_protocol_that_logs_at_every_timeout_for_ever_is_ended(flawed):
+    with pytest.raises(harness.ProtocolError, match="runs on and on"):
+        simulated(flawed(roles.LogsAtEveryTimeout))
+
+
+def test_a_protocol_that_loops_within_one_node_is_ended(flawed):
+    with pytest.raises(harness.ProtocolError, match="runs on and on"):
+        simulated(flawed(roles.PreparesOverAndOver, transactions=[{"ops": OPS[:1]}]))
+
+
+@pytest.mark.parametrize("detector", ["perfect", "timeout"])
+def test_a_message_to_oneself_arrives(flawed, play, detector):
+    result = play(flawed(roles.WritesToItself, detector=detector))
+    assert (result.problems, result.data) == ([], TRANSFERRED)
