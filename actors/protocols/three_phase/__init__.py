@@ -31,6 +31,7 @@ class ThreePhaseCommit(TwoPhaseCommit):
         Kind.PRECOMMIT_ACK: Record.PRECOMMIT,
     }
     non_blocking = True
+    survives_partitions = False
 
     def roles(self, options: Mapping[str, Any]) -> tuple[type[Role], type[Role]]:
         return Coordinator, Participant

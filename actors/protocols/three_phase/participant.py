@@ -35,7 +35,7 @@ class Participant(Member, KeepingParticipant):
             self.pass_over(self.leader)
 
     def on_precommit(self, message: Message) -> None:
-        if self._must_answer(message.sender, leader=message.sender):
+        if self.must_answer(message.sender, leader=message.sender):
             self.become_precommitted()
             self.send(self.leader, Kind.PRECOMMIT_ACK)
             self.set_timer(Timer.INQUIRE)
@@ -46,12 +46,12 @@ class Participant(Member, KeepingParticipant):
             self.log(Record.PRECOMMIT, force=True)
 
     def on_state_req(self, message: Message) -> None:
-        if self._must_answer(message.sender, leader=message.sender):
+        if self.must_answer(message.sender, leader=message.sender):
             standing = Standing.PRECOMMITTED if self.precommitted else Standing.PREPARED
             self.send(self.leader, Kind.STATE, standing=standing)
 
     def on_decision_req(self, message: Message) -> None:
-        self._must_answer(message.sender, message.body.get("leader"))
+        self.must_answer(message.sender, message.body.get("leader"))
 
     def ask_around(self) -> None:
         if self.state is State.IN_DOUBT:
@@ -62,7 +62,7 @@ class Participant(Member, KeepingParticipant):
         else:
             super().ask_around()
 
-    def _must_answer(self, asker: str, leader: str | None) -> bool:
+    def must_answer(self, asker: str, leader: str | None) -> bool:
         """Deal with a request made under `leader`. True if it is from the one that we follow."""
         if self.answer_if_able(asker) or self.answer_from_the_side(asker):
             return False
