@@ -116,7 +116,26 @@ class Keeper(Announcer):
         return tuple(member for member in self.members if member != self.node)
 
     def keep(self) -> None:
-        self.enter(State.DECIDED, timer=Timer.LINGER)
+        self.enter(State.DECIDED)
+        self._linger()
+
+    def _linger(self) -> None:
+        """While a member is away nobody can have every ACK, so no FORGET is overdue."""
+        self.waiting = tuple(filter(self.suspects, self.peers))
+        if self.waiting:
+            self.cancel_timer()
+        else:
+            self.set_timer(Timer.LINGER)
+
+    def on_suspect(self, peer: str) -> None:
+        if self.state is State.DECIDED and peer in self.peers:
+            self._linger()
+        super().on_suspect(peer)
+
+    def on_trust(self, peer: str) -> None:
+        if self.state is State.DECIDED and peer in self.peers:
+            self._linger()
+        super().on_trust(peer)
 
     def on_linger_timeout(self) -> None:
         self.announce(self.peers)

@@ -96,11 +96,12 @@ def _waits(result: Result, verbose: bool) -> Iterator[str]:
     last_news = {s.node: s.verb for s in result.trace if s.verb in (Verb.START, Verb.CRASH)}
     groups: dict[tuple[str, str, tuple[str, ...]], list[str]] = {}
     for wait in result.waiting:
-        groups.setdefault((wait["txn"], wait["state"], tuple(wait["on"])), []).append(wait["node"])
+        state = "" if wait["node"] in result.decisions[wait["txn"]] else wait["state"]
+        groups.setdefault((wait["txn"], state, tuple(wait["on"])), []).append(wait["node"])
     for (txn, state, awaited), nodes in _cut(list(groups.items()), verbose):
         peers = listing([p + " (down)" * (last_news[p] == Verb.CRASH) for p in awaited])
         many = len(nodes) > 1
-        if all(node in result.decisions[txn] for node in nodes):
+        if not state:
             keep = f"{listing(nodes)} {'keep' if many else 'keeps'} the decision on {txn}"
             yield f"  {keep} for {peers}" if peers else f"  {keep}"
         else:
