@@ -24,6 +24,7 @@ from actors.vocabulary import NOTHING, Body, Entry, Message, Op, Record, Request
 from actors.wal import Log
 
 _DATA_RECORDS = (Record.UPDATE, Record.CHECKPOINT)
+_MOST_STORE_CALLS_UNPROMPTED = 100_000
 _STORE_HANDLERS = {
     StoreEvent.DONE: "on_store_done",
     StoreEvent.FAILED: "on_store_failed",
@@ -39,9 +40,11 @@ keeps the trace ahead of the disk, and a `Stop` where it must wait for the harne
 
 
 class RoleError(Exception):
-    """A role's handler raised an exception, which is this one's cause."""
+    """A role is at fault. An exception that it raised or provoked is this one's cause."""
 
     def explain(self) -> str:
+        if self.__cause__ is None:
+            return str(self)
         return f"{self}:\n{''.join(traceback.format_exception(self.__cause__)).rstrip()}"
 
 
@@ -82,7 +85,7 @@ class Host:
         self.log = Log(disk)
         restart = warm_restart(self.log.entries)
         self.store: Store = BuiltinStore(restart)
-        self._checkpoint_every = self._checkpoint_at = settings.checkpoint_every
+        self._checkpoint_every = self.checkpoint_at = settings.checkpoint_every
         self._answers: deque[Answer] = deque()
         self._calls: deque[tuple[str, str, tuple[Any, ...]]] = deque()
         self._parked: dict[str, _Parked] = {}
@@ -142,7 +145,7 @@ class Host:
                 yield from self._force()
             else:
                 break
-        if len(self.log.entries) >= self._checkpoint_at:
+        if len(self.log.entries) >= self.checkpoint_at:
             yield from self._checkpoint()
         if self.log.unwritten:
             yield None
@@ -200,6 +203,7 @@ class Host:
 
     def _follow_up(self) -> Turn:
         """Run the handlers that the last input has set off."""
+        allowance = _MOST_STORE_CALLS_UNPROMPTED + len(self._calls)
         while self._answers or self._calls:
             if self._answers:
                 yield from self._report_answers()
@@ -207,6 +211,9 @@ class Host:
                 yield from self._force()
             else:
                 txn, handler, arguments = self._calls.popleft()
+                if (allowance := allowance - 1) < 0:
+                    where = f"in {handler} for {txn} at {self.spec.name}"
+                    raise RoleError(f"the protocol runs on and on, with no new input, {where}")
                 if role := self.roles.get(txn):
                     yield from self._apply(txn, self._call(role, handler, arguments))
 
@@ -233,9 +240,9 @@ class Host:
                 if self.gates:
                     yield from self._gated_send(txn, effect)
                 else:
-                    self._trace(Verb.SEND, effect.kind, effect.to, txn, _carried(effect.body))
+                    self._trace(Verb.SEND, effect.kind, effect.to, txn, self._carried(txn, effect))
             elif type(effect) is Write:
-                entry = Entry(effect.kind, txn, _carried(effect.body) or {})
+                entry = Entry(effect.kind, txn, self._carried(txn, effect) or {})
                 yield from self._write(entry, effects if effect.force else None)
                 if effect.force:
                     return
@@ -255,7 +262,10 @@ class Host:
         elif type(effect) is Note:
             self._trace(Verb.NOTE, effect.words, "", txn)
         elif type(effect) is Execute:
-            self._answers.extend(self.store.execute(txn, effect.ops))
+            try:
+                self._answers.extend(self.store.execute(txn, effect.ops))
+            except RuntimeError as error:
+                raise RoleError(f"{self.spec.name} cannot run the work of {txn}") from error
         elif effect is Call.PREPARE:
             self._answers.extend(self.store.prepare(txn))
         elif effect is Call.COMMIT:
@@ -267,15 +277,26 @@ class Host:
             if self.roles.pop(txn, None):
                 self._trace(Verb.FORGET, txn=txn)
 
+    def _carried(self, txn: str, effect: Send | Write) -> Body | None:
+        """A body as it is after a wire or a disk, so that roles see the same on every runtime."""
+        if not effect.body:
+            return None
+        try:
+            body: Body = msgpack.unpackb(msgpack.packb(effect.body), use_list=False)
+        except (TypeError, ValueError, OverflowError) as error:
+            what = f"{effect.kind} of {txn} at {self.spec.name}"
+            raise RoleError(f"{what} holds a value that no wire or log can carry") from error
+        return body
+
     def _gated_send(self, txn: str, send: Send) -> Turn:
         draft = Step(self.spec.name, Verb.SEND, send.kind, send.to, txn)
         yield from self._gate(Phase.BEFORE, draft)
-        stops_after = self._armed(Phase.AFTER, draft)
+        stops_after = self.is_armed(Phase.AFTER, draft)
         if stops_after:
             # The send is published together with the stop, so that a fault can still take it.
             yield None
             self.log.write()
-        step = self._trace(Verb.SEND, send.kind, send.to, txn, _carried(send.body))
+        step = self._trace(Verb.SEND, send.kind, send.to, txn, self._carried(txn, send))
         if stops_after:
             yield Stop(Phase.AFTER, step)
 
@@ -329,15 +350,15 @@ class Host:
         self._trace(Verb.CHECKPOINT, detail={"kept": len(kept)})
         yield None
         self.log.rewrite([data[0], *kept])
-        self._checkpoint_at = 2 * len(kept) + self._checkpoint_every
+        self.checkpoint_at = 2 * len(kept) + self._checkpoint_every
 
     # Steps.
 
-    def _armed(self, phase: Phase, step: Step) -> bool:
+    def is_armed(self, phase: Phase, step: Step) -> bool:
         return any(phase == at and pattern.matches(step) for at, pattern in self.gates)
 
     def _gate(self, phase: Phase, step: Step) -> Turn:
-        if self._armed(phase, step):
+        if self.is_armed(phase, step):
             yield None
             self.log.write()
             yield Stop(phase, step)
@@ -360,11 +381,6 @@ class Host:
 
 def _state_name(role: Role) -> str:
     return role.state.name.lower().replace("_", " ") if role.state else "active"
-
-
-def _carried(body: Body) -> Body | None:
-    """A body as it is after a wire or a disk, so that roles see the same on every runtime."""
-    return msgpack.unpackb(msgpack.packb(body), use_list=False) if body else None
 
 
 def _request(body: Body) -> Request:

@@ -26,6 +26,8 @@ class NodeSpec:
     """What runs a local transaction here."""
     promises: Mapping[str, str] = field(default_factory=dict)
     """For each kind of message that is a promise, the record that must be forced before it."""
+    site: str = ""
+    """Nodes that name the same site crash and restart together."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,8 @@ class Protocol:
     options: ClassVar[Mapping[str, Option]] = {}
     non_blocking: ClassVar[bool] = False
     """Whether live nodes decide while others stay down."""
+    survives_partitions: ClassVar[bool] = True
+    """Whether it stays safe when a live node is suspected. It must survive all other faults."""
 
     def nodes(
         self, coordinators: Sequence[str], databases: Sequence[str], options: Mapping[str, Any]

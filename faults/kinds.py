@@ -43,7 +43,7 @@ KINDS = {
     Do.DUPLICATE: Usage(("on",), ("for", "until"), "deliver a copy of a message later"),
     Do.DISK_ERROR: Usage(("node",), ("error", "restart"), "the next write or force fails"),
     Do.CORRUPT: Usage(("node",), ("restart",), "kill, and damage a forced record"),
-    Do.LOCAL_ABORT: Usage(("node",), (), "the database rolls a transaction back by itself"),
+    Do.LOCAL_ABORT: Usage(("node",), ("txn",), "the database rolls a transaction back by itself"),
 }
 MESSAGE_FAULTS = (Do.DROP, Do.DELAY, Do.DUPLICATE)
 CRASHES = (Do.KILL, Do.POWER_OFF, Do.CORRUPT)
@@ -65,3 +65,4 @@ class Fault:
     torn: bool = False
     times: int = 1
     error: str = "io"
+    txn: str = ""

@@ -153,8 +153,10 @@ class Findings:
         for txn in self.scenario.transactions:
             if txn.after and txn.id not in self.recorder.ledger.txns:
                 yield f"{txn.id} never started: {self._missed(txn.after)}"
+        if step := self.recorder.derailed:
+            yield f"the schedule was not kept: {self._missed(step, ' in its turn')}"
 
-    def _missed(self, trigger: Trigger) -> str:
+    def _missed(self, trigger: Trigger, when: str = "") -> str:
         wanted = spell(trigger.pattern, trigger.nth)
         lines = timeline(self.recorder.trace, len(self.scenario.transactions) > 1)
         steps = [line for line in lines if line.step.verb in GATED]
@@ -162,7 +164,7 @@ class Findings:
         texts = [line.text for line in own[:_MOST_STEPS_COMPARED]]
         texts.sort(key=lambda text: -SequenceMatcher(None, wanted, text).ratio())
         nearest = ", ".join(f'"{text}"' for text in texts[:_NEAREST_STEPS]) or "none"
-        return f'"{wanted}" did not occur. The nearest steps that did: {nearest}'
+        return f'"{wanted}" did not occur{when}. The nearest steps that did: {nearest}'
 
     def _surprises(self) -> Iterator[str]:
         expect = self.scenario.expect

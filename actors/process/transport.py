@@ -58,7 +58,8 @@ class Outlets:
     def beat(self) -> None:
         """A heartbeat is a frame with no message."""
         for peer in self._addresses:
-            self._send(peer, [])
+            if peer != self._sender[0]:
+                self._send(peer, [])
 
     def _send(self, peer: str, batch: list[object]) -> None:
         if peer not in self._sockets:

@@ -51,6 +51,13 @@ class Ledger:
         """The client is about to submit this."""
         self.txns[txn.id] = txn
 
+    def retire(self, txns: Iterable[str]) -> None:
+        """Drop what is known of transactions that have been judged and forgotten."""
+        for txn in txns:
+            self.txns.pop(txn, None)
+            for witness in self.witnesses.values():
+                witness.facts.pop(txn, None)
+
     def case(self, txn: str) -> Case:
         facts = {node: w.facts[txn] for node, w in self.witnesses.items() if txn in w.facts}
         return Case(self.txns[txn], facts)

@@ -78,7 +78,7 @@ class Conductor:
                 self._recorder.last_progress + STUCK_AFTER_ROUNDS * self._scenario.settings.timeout
             )
             # What is on the agenda may free a transaction, and so may a heartbeat or its absence.
-            may_change = appointment is not None or (self._scenario.heartbeats and self._is_held())
+            may_change = appointment is not None or (self._scenario.heartbeats and self._listens())
             stuck = (now >= calm or not may_change) and cluster.is_quiet() and self._timed_out()
             if self._client.take_turns(stuck):
                 self._intervened()
@@ -110,9 +110,16 @@ class Conductor:
         self._recorder.progress(self._cluster.now())
         self._intervened()
 
-    def _is_held(self) -> bool:
-        witnesses = self._recorder.ledger.witnesses
-        return any(witnesses[node].holding for node in self._cluster.links.running())
+    def _listens(self) -> bool:
+        """Whether a node holds a transaction, or has yet to learn who is up."""
+        links = self._cluster.links
+        running = links.running()
+        for node in running:
+            witness = self._recorder.ledger.witnesses[node]
+            silent = {p for p in links.nodes if p not in running or not links.reaches(p, node)}
+            if witness.holding or witness.suspects != silent:
+                return True
+        return False
 
     def _timed_out(self) -> bool:
         rounds = self._recorder.rounds

@@ -38,7 +38,8 @@ class Injector:
         self.courses: list[Course] = []
         self.returning: set[str] = set()
         """Dead nodes whose restart is on the agenda."""
-        self.corrupted: set[str] = set()
+        self.corrupted: dict[str, bytes] = {}
+        """Each log that a fault has damaged, as it was before."""
         self._cluster = cluster
         self._recorder = cluster.recorder
         self._links = cluster.links
@@ -133,7 +134,7 @@ class Injector:
             return forced_through
         if fault.do is Do.CORRUPT:
             disk.replace(damage.corrupt(data, contents.offsets, forced))
-            self.corrupted.add(fault.node)
+            self.corrupted[fault.node] = data
         return contents.last
 
     def _come_back(self, node: str, incarnation: int) -> None:
@@ -181,7 +182,7 @@ class Injector:
         raise _Obstacle(f"{node} wrote nothing afterwards")  # Until its disk does fail.
 
     def _local_abort(self, course: Course, step: Step | None) -> None:
-        node, txn = course.fault.node, step.txn if step else ""
+        node, txn = course.fault.node, course.fault.txn or (step.txn if step else "")
         self._need_running(node)
         if not self._cluster.abandon(node, txn):
             raise _Obstacle(f"{node} had no work {f'of {txn} ' if txn else ''}to roll back")

@@ -81,7 +81,7 @@ class ProcessCluster(Cluster):
         tell, reaches = self._board.tell, self.links.reaches
         self._relay_stranded()
         for name, line in self._lines.items():
-            peers = (other for other in self._lines.values() if other is not line)
+            peers = self._lines.values()
             addresses = {p.name: p.launch.address for p in peers if reaches(name, p.name)}
             tell(line, Command.LINKS, addresses)
             for notice in self.notices(name):
@@ -140,7 +140,7 @@ class ProcessCluster(Cluster):
         return [line.answers.popleft() for line in lines if line.answers]
 
     def _relay_stranded(self) -> None:
-        """Carry what is still under way from a dead node, or on a link that is now cut.
+        """Carry what is still under way from a dead or paused node, or on a link that is cut.
 
         ZeroMQ sends from a background thread, so such a message may or may not get through. The
         harness has it from the trace. Sent ahead of the suspicion, it makes both promises exact:
@@ -150,7 +150,8 @@ class ProcessCluster(Cluster):
         for send in self.recorder.wire.sends():
             sender = self._lines.get(send.node)
             alive = sender is not None and send.clock > sender.launch.clock
-            if alive and self.links.reaches(send.node, send.peer):
+            running = alive and send.node not in self.links.paused
+            if running and self.links.reaches(send.node, send.peer):
                 continue
             if self.recorder.wire.relay(send):
                 stranded.setdefault(send.peer, []).append(Input.receiving(send))

@@ -6,7 +6,9 @@ from collections.abc import Callable
 from actors.step import Step, Verb
 from actors.vocabulary import Body
 from faults.links import Links
+from faults.triggers import Trigger
 from harness.checks.ledger import Ledger, witnesses_for
+from harness.errors import ProtocolError
 from harness.runtimes.wire import Wire
 from harness.scenario import Scenario, Transaction
 
@@ -31,6 +33,8 @@ class Recorder:
         """How often each timer has fired since the last progress anywhere."""
         self.dormant: dict[str, set[str]] = {}
         """What each crashed node held, until it has recovered."""
+        self.derailed: Trigger | None = None
+        """The step of the scenario's schedule that could not be taken in its turn."""
         self._keep = keep
         self._submissions: dict[str, int] = {}
 
@@ -70,6 +74,9 @@ class Recorder:
         if self.links.reaches(send.node, send.peer):
             self.wire.add(send)
             return True
+        if send.peer not in self.links.incarnations:
+            what = f"{send.kind} of {send.txn}"
+            raise ProtocolError(f"{send.node} sent {what} to {send.peer!r}, which is no node")
         self.lose(send, now, "cut off" if send.peer in self.links.up else "down")
         return False
 

@@ -5,7 +5,8 @@ from typing import Any
 
 from actors.protocol import Protocol, Settings
 from actors.protocols import PROTOCOLS
-from actors.step import Phase
+from actors.step import Phase, Verb
+from faults.triggers import Trigger
 from harness.scenario import schema
 from harness.scenario.expect_table import read_expectation
 from harness.scenario.fault_table import read_fault
@@ -70,6 +71,7 @@ def build(raw: Mapping[str, Any], label: str, text: str | None = None) -> Scenar
         data=data,
         transactions=tuple(transactions),
         faults=tuple(fault for fault, _ in faults),
+        schedule=_schedule(top.schedule, cast, heartbeats=detector == "timeout"),
         expect=expect,
         document=document,
         text=text,
@@ -88,6 +90,17 @@ def _timeout(text: str) -> float:
     if (timeout := seconds(text, ("timeout",))) < schema.MIN_TIMEOUT_SECONDS:
         raise Mistake(("timeout",), f"{quote(text)} is too short", 'Use at least "1ms".')
     return timeout
+
+
+def _schedule(texts: Sequence[str], cast: Cast, heartbeats: bool) -> tuple[Trigger, ...]:
+    at_most(len(texts), schema.MAX_SCHEDULE, "scheduled steps", ("schedule",))
+    steps = []
+    for index, text in enumerate(texts):
+        steps.append(cast.trigger(text, Phase.BEFORE, ("schedule", index)))
+        if heartbeats and steps[-1].pattern.verb in (Verb.SUSPECT, Verb.TRUST):
+            cause = 'with detector = "timeout", heartbeats decide when this happens'
+            raise Mistake(("schedule", index), cause, "Leave the step or the detector out.")
+    return tuple(steps)
 
 
 def _options(raw: Mapping[str, Any], protocol: Protocol) -> dict[str, bool | str]:

@@ -44,6 +44,7 @@ def read_fault(raw: object, cast: Cast, path: KeyPath) -> tuple[Fault, dict[str,
         torn=table.torn,
         times=table.times,
         error=choose(table.error, DISK_ERRORS, "disk error", (*path, "error")),
+        txn=choose(table.txn, cast.txns, "transaction", (*path, "txn")) if "txn" in given else "",
     )
     return fault, given
 

@@ -77,6 +77,7 @@ class Scenario:
     data: Mapping[str, Mapping[str, int]]
     transactions: tuple[Transaction, ...]
     faults: tuple[Fault, ...]
+    schedule: tuple[Trigger, ...]
     expect: Expectation
     document: Mapping[str, Any]
     """The same scenario in the shape of a file, with its keys in their standard spelling."""
@@ -86,3 +87,8 @@ class Scenario:
     @property
     def names(self) -> tuple[str, ...]:
         return tuple(node.name for node in self.nodes)
+
+    def site_of(self, name: str) -> tuple[str, ...]:
+        """The nodes that crash and restart with this one, itself included."""
+        site = self.nodes[self.names.index(name)].site
+        return tuple(node.name for node in self.nodes if node.site == site) if site else (name,)

@@ -10,6 +10,7 @@ MAX_NODES = 100
 MAX_TRANSACTIONS = 10_000
 MAX_OPS = 1_000
 MAX_FAULTS = 1_000
+MAX_SCHEDULE = 10_000
 MAX_NAME_BYTES = 100
 MAX_SECONDS = 24 * 3600
 MIN_TIMEOUT_SECONDS = 0.001
@@ -58,6 +59,7 @@ class FaultTable(Struct, rename="kebab"):
     torn: Flag = False
     times: Annotated[int, _like("2", ge=1, le=1_000_000)] = 1
     error: Annotated[str, _like('"full"')] = "io"
+    txn: Annotated[str | None, _like('"t1"')] = None
 
 
 class ExpectTable(Struct, rename="kebab"):
@@ -81,3 +83,4 @@ class ScenarioTable(Struct, rename="kebab"):
     detector: Annotated[str, _like('"timeout"')] = "perfect"
     clients: Annotated[int, _like("4", ge=1, le=MAX_TRANSACTIONS)] = 1
     checkpoint_every: Annotated[int, _like("1000", ge=1, le=1_000_000)] = 1000
+    schedule: Annotated[list[str], _like('["b: recv PREPARE", "a: timeout idle"]')] = []
