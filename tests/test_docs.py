@@ -1,0 +1,116 @@
+"""The manual's examples run, and its tables name all that exists."""
+
+import dataclasses
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import harness
+from actors.protocols import PROTOCOLS
+from actors.step import Verb
+from faults.kinds import Do
+from harness.scenario.model import Property
+from harness.scenario.shipped import shipped
+
+ROOT = Path(__file__).resolve().parent.parent
+PAGES = {
+    str(file.relative_to(ROOT)): file.read_text(encoding="utf-8")
+    for file in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
+}
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```$", PAGES[page], re.MULTILINE | re.DOTALL)
+
+
+def examples(language):
+    found = [
+        pytest.param(text, id=f"{page}-{number}")
+        for page in PAGES
+        for number, text in enumerate(blocks(page, language), 1)
+    ]
+    assert found, f"the manual has no {language} example"
+    return found
+
+
+@pytest.mark.parametrize("text", examples("toml"))
+def test_a_scenario_in_the_manual_meets_its_expectations(text, play, tmp_path):
+    file = tmp_path / "example.toml"
+    file.write_text(text, encoding="utf-8")
+    result = play(file)
+    assert result.ok, result.problems
+
+
+@pytest.mark.parametrize("text", examples("python"))
+def test_a_python_example_passes_under_pytest(text, tmp_path):
+    (tmp_path / "test_example.py").write_text(text, encoding="utf-8")
+    (tmp_path / "pytest.ini").write_text(f"[pytest]\npythonpath = {shlex.quote(str(ROOT))}\n")
+    done = subprocess.run(
+        [sys.executable, "-m", "pytest", "--basetemp", tmp_path / "runs"],
+        cwd=tmp_path,
+        capture_output=True,
+        encoding="utf-8",
+        timeout=100,
+        check=False,
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_the_commands_in_the_readme_succeed(indoubt):
+    lines = "".join(blocks("README.md", "sh")).splitlines()
+    commands = [shlex.split(line, comments=True) for line in lines if line.startswith("indoubt ")]
+    assert commands
+    for command in commands:
+        done = indoubt(*command[1:])
+        assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_the_readme_shows_what_the_demo_prints(indoubt):
+    """The simulator stands in, since real processes vary. Its first line and order differ."""
+    _make, heading, *shown, _next_command = blocks("README.md", "console")[0].splitlines()
+    printed = indoubt("run", heading.split(":")[0], "--runtime", "sim").stdout.splitlines()
+    assert sorted(printed[1:]) == sorted(shown)
+
+
+def test_the_table_of_costs_is_what_runs_report(tmp_path):
+    row = r"^\| `(\w+)`(, cooperative)? \| (\d+) \| (\d+) \| (\d+) \| (\d+) \|$"
+    rows = re.findall(row, PAGES["docs/figures.md"], re.MULTILINE)
+    assert {protocol for protocol, *_ in rows} == set(PROTOCOLS)
+    for protocol, cooperative, count, *figures in rows:
+        databases = {f"d{number}": {} for number in range(int(count))}
+        scenario = {
+            "protocol": protocol,
+            "options": {"cooperative": True} if cooperative else {},
+            "databases": databases,
+            "transactions": [{"ops": [f"{name}.x += 1" for name in databases]}],
+        }
+        cost = harness.run(scenario, runtime="sim", out=tmp_path).cost["t1"]
+        assert [cost["messages"], cost["log_writes"], cost["forced_writes"]] == [*map(int, figures)]
+
+
+@pytest.mark.parametrize(
+    ("page", "names"),
+    [
+        ("docs/scenarios.md", list(Do)),
+        ("docs/checks.md", list(Property)),
+        ("docs/formats.md", list(Verb)),
+        ("docs/protocols.md", list(PROTOCOLS)),
+        ("docs/commands.md", harness.__all__),
+        ("docs/commands.md", [field.name for field in dataclasses.fields(harness.Result)]),
+    ],
+)
+def test_a_reference_page_leaves_nothing_out(page, names):
+    assert [name for name in names if not re.search(rf"`{name}[`(]", PAGES[page])] == []
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_and_scenario_names_lead_somewhere(page):
+    assert set(re.findall(r"`([23]pc/[\w-]+)`", PAGES[page])) <= set(shipped())
+    for path, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", PAGES[page]):
+        text = ((ROOT / page).parent / path if path else ROOT / page).read_text(encoding="utf-8")
+        headings = re.findall(r"^#+ (.*)", text.lower(), re.MULTILINE)
+        assert not anchor or anchor in [heading.replace(" ", "-") for heading in headings]
