@@ -41,5 +41,8 @@ class Timers:
             heappop(self._heap)
         return None
 
+    def deadlines(self) -> list[tuple[str, str, float]]:
+        return [(txn, *timer) for txn, names in self._deadlines.items() for timer in names.items()]
+
     def running(self) -> list[TimerKey]:
         return [(txn, name) for txn, names in self._deadlines.items() for name in names]

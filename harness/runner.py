@@ -3,7 +3,6 @@
 import dataclasses
 import os
 import time
-from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 
@@ -11,36 +10,33 @@ from harness.conduct.conductor import Conductor, boot
 from harness.errors import HarnessError, ProtocolError, ScenarioError
 from harness.folder import DEFAULT_PARENT, RunFolder
 from harness.result import Findings, Result, as_json
+from harness.runtimes import RUNTIMES, simulated
 from harness.runtimes.cluster import Cluster
-from harness.runtimes.process import ProcessCluster
 from harness.runtimes.recorder import Recorder
-from harness.runtimes.sim import SimCluster
 from harness.scenario import Scenario, Source, load
 from harness.scenario.fields import fold, quote, suggest
 from harness.scenario.schema import MAX_SEED
 from harness.timeline import render, timeline
 
-RUNTIMES: dict[str, Callable[[Scenario, Recorder, RunFolder], Cluster]] = {
-    "process": ProcessCluster,
-    "sim": SimCluster,
-}
-
 
 def run(
     scenario: Source,
     *,
-    runtime: str = "process",
+    runtime: str | None = None,
     seed: int | None = None,
     out: str | os.PathLike[str] | None = None,
 ) -> Result:
     """Run a scenario and judge it.
 
-    `scenario` is a path, a shipped name, a dict in the shape of a file, or a `Scenario`. The run's
+    `scenario` is a path, a shipped name, a dict in the shape of a file, or a `Scenario`. It runs
+    on `process`, or on `lockstep` if it has a schedule, unless `runtime` names another. The run's
     folder is made inside `out`. Raises `ScenarioError` for bad input, `ProtocolError` if protocol
     code fails, and `HarnessError` if the run cannot be finished.
     """
     began = time.monotonic()
-    loaded, runtime = prepare(scenario, seed), runtime_named(runtime)
+    loaded = prepare(scenario, seed)
+    usual = "lockstep" if loaded.schedule else "process"
+    runtime = usual if runtime is None else runtime_named(runtime)
     try:
         folder = RunFolder.create(Path(DEFAULT_PARENT if out is None else out), loaded, runtime)
         findings = _play(loaded, runtime, folder)
@@ -84,7 +80,7 @@ def play(scenario: Scenario, cluster: Cluster) -> Findings:
 
 def simulate(scenario: Scenario) -> Findings:
     """Play a scenario in the simulator, and write no file."""
-    return play(scenario, SimCluster(scenario, Recorder(scenario), None))
+    return play(scenario, simulated(scenario, Recorder(scenario), None))
 
 
 def _play(scenario: Scenario, runtime: str, folder: RunFolder) -> Findings:

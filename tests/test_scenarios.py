@@ -14,7 +14,7 @@ import harness
 from faults.kinds import Do
 from harness.result import as_json
 from harness.scenario.shipped import shipped
-from harness.timeline import timeline
+from harness.timeline import render, timeline
 
 GOLDEN = Path(__file__).parent / "golden"
 NAMES = list(shipped())
@@ -41,9 +41,19 @@ def passing_verdict(name, **options):
 
 @pytest.mark.parametrize("name", NAMES)
 def test_real_processes_and_every_seed_give_the_expected_verdict(name, tmp_path):
-    real = passing_verdict(name, runtime="process", out=tmp_path)
+    real = passing_verdict(name, out=tmp_path)
     for seed in SEEDS:
         assert passing_verdict(name, runtime="sim", seed=seed, out=tmp_path) == real
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_lockstep_takes_the_simulators_steps_and_leaves_the_same_logs(name, tmp_path):
+    runs = [harness.run(name, runtime=runtime, out=tmp_path) for runtime in ("sim", "lockstep")]
+    assert runs[1].ok, runs[1].problems
+    assert list(render(timeline(runs[1].trace))) == list(render(timeline(runs[0].trace)))
+    for node in harness.load(name).names:
+        simulated, real = (Path(run.run_dir, "nodes", node, "log").read_bytes() for run in runs)
+        assert real == simulated
 
 
 @pytest.mark.parametrize("name", NAMES)

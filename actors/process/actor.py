@@ -38,6 +38,7 @@ class NodeActor(pykka.ThreadingActor):
     ) -> None:
         super().__init__()
         self._origin = launch.origin
+        self._virtual_time = launch.virtual_time
         self._host = host
         self._control = control
         self._trace = trace
@@ -57,6 +58,14 @@ class NodeActor(pykka.ThreadingActor):
         self._publish({Report.ANSWER: None})
 
     def on_receive(self, message: Batch) -> float | None:
+        try:
+            self._serve(message)
+        except Exception:
+            self._publish()  # The steps that led to it.
+            raise
+        return None if self._held or self._gate else self._rest()
+
+    def _serve(self, message: Batch) -> None:
         for name, *arguments in message.commands:
             self._obeyed += 1
             self._owes_idle = True
@@ -64,14 +73,11 @@ class NodeActor(pykka.ThreadingActor):
         self._frames += message.frames
         if not (self._held or self._gate):
             self._take_frames()
-            try:
-                self._work()
-            except Exception:
-                self._publish()  # The steps that led to it.
-                raise
-        return None if self._held or self._gate else self._rest()
+            self._work()
 
     def _now(self) -> float:
+        if self._virtual_time is not None:
+            return self._virtual_time
         return time.monotonic() - self._origin
 
     def _obey(self, name: str, argument: Any = None) -> None:
@@ -100,6 +106,11 @@ class NodeActor(pykka.ThreadingActor):
                 host.log.disk.fail_next(argument)
             case Command.AUDIT:
                 self._publish({Report.ANSWER: host.audit()})
+            case Command.STEP:
+                self._virtual_time, inputs = argument
+                host.inbox += map(Input._make, inputs)
+                stop = host.advance(self._now, self._publish)
+                self._publish({Report.ANSWER: (stop, host.timers.deadlines())})
 
     def _take_frames(self) -> None:
         for sender, incarnation, messages in map(transport.unpack, self._frames):

@@ -27,6 +27,7 @@ class Command(StrEnum):
     ABANDON = "abandon"
     FAIL_DISK = "fail-disk"
     AUDIT = "audit"
+    STEP = "step"  # In lockstep: work on these inputs at this time, up to the end or a gate.
 
 
 class Report(StrEnum):
@@ -52,3 +53,5 @@ class Launch:
     origin: float
     """The reading of the machine's monotonic clock at which the run began."""
     heartbeat_peers: tuple[str, ...]
+    virtual_time: float | None
+    """In lockstep, when the node starts. It then stays held, and works only on a STEP."""

@@ -2,6 +2,7 @@
 
 import json
 import os
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -16,6 +17,7 @@ from harness.folder import DEFAULT_PARENT
 from harness.report.run import show_run, show_verdict
 from harness.report.terminal import complain, say
 from harness.result import as_json
+from harness.runtimes import RUNTIMES
 from harness.scenario import Scenario
 from harness.scenario.loading import find
 
@@ -24,17 +26,22 @@ def run(
     targets: Annotated[
         list[str], Argument(metavar="FILE|FOLDER|NAME...", help="A NAME is like 2pc/commit.")
     ],
-    runtime: Annotated[str, Option(help=" or ".join(runner.RUNTIMES))] = "process",
+    runtime: Annotated[
+        str | None,
+        Option(help=f"{', '.join(RUNTIMES)}. By default process, or lockstep for a schedule."),
+    ] = None,
     seed: Annotated[int | None, Option(help="Replaces the scenario's seed.")] = None,
     out: Out = Path(DEFAULT_PARENT),
     as_lines: Json = False,
     verbose: Annotated[bool, Option("--verbose", "-v", help="Show every step.")] = False,
 ) -> None:
     """Run scenarios and judge them."""
-    runtime = runner.runtime_named(runtime)
+    runtime = None if runtime is None else runner.runtime_named(runtime)
     scenarios = _load_all(targets, None if seed is None else runner.checked_seed(seed))
     failures = 0
     for label, scenario in scenarios:
+        if scenario.schedule and runtime == "process":
+            say(f"{label}: only sim and lockstep keep to a schedule", "yellow", sys.stderr)
         try:
             result = runner.run(scenario, runtime=runtime, out=out)
         except ProtocolError as error:

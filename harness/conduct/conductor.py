@@ -70,7 +70,9 @@ class Conductor:
         cluster, agenda = self._cluster, self._agenda
         while True:
             now, appointment = cluster.now(), agenda.next_time()
-            if appointment is not None and appointment <= now:
+            overdue = appointment is not None and appointment <= now
+            # On a busy machine, a restart could otherwise come before anyone has seen the crash.
+            if overdue and cluster.has_caught_up():
                 self._perform(agenda.take_due(now))
                 cluster.thaw()
                 continue
@@ -87,7 +89,7 @@ class Conductor:
                 return
             self._check_bounds(now, appointment)
             wake = appointment if calm <= now else min(calm, appointment or calm)
-            if event := cluster.advance(wake):
+            if event := cluster.advance(None if overdue else wake):
                 if isinstance(event, Stop):
                     self._on_stop(event)
                 else:

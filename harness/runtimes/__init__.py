@@ -1,1 +1,33 @@
-"""Where nodes run: as OS processes, or inside a deterministic simulator."""
+"""The ways to run a scenario's nodes."""
+
+from collections.abc import Callable
+from functools import partial
+
+from harness.folder import RunFolder
+from harness.runtimes.cluster import Cluster
+from harness.runtimes.lockstep import InProcesses
+from harness.runtimes.machines import InMemory
+from harness.runtimes.process import ProcessCluster
+from harness.runtimes.recorder import Recorder
+from harness.runtimes.scheduled import ScheduledCluster
+from harness.runtimes.sim import SimCluster
+from harness.scenario import Scenario
+
+
+def simulated(scenario: Scenario, recorder: Recorder, folder: RunFolder | None) -> Cluster:
+    return _scheduler(scenario)(scenario, recorder, partial(InMemory, folder=folder))
+
+
+def in_lockstep(scenario: Scenario, recorder: Recorder, folder: RunFolder) -> Cluster:
+    return _scheduler(scenario)(scenario, recorder, partial(InProcesses, folder=folder))
+
+
+def _scheduler(scenario: Scenario) -> type[SimCluster]:
+    return ScheduledCluster if scenario.schedule else SimCluster
+
+
+RUNTIMES: dict[str, Callable[[Scenario, Recorder, RunFolder], Cluster]] = {
+    "process": ProcessCluster,
+    "sim": simulated,
+    "lockstep": in_lockstep,
+}

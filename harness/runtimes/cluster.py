@@ -46,6 +46,10 @@ class Cluster(ABC):
             return False
         return self.is_idle()
 
+    def has_caught_up(self) -> bool:
+        """Every running node has had its turn since the last fault or repair."""
+        return True
+
     @abstractmethod
     def now(self) -> float:
         """Seconds since the run began."""

@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 import tempfile
+from contextlib import ExitStack
 from pathlib import Path
 
 import psutil
@@ -29,18 +30,22 @@ class Launcher:
         short = len(os.fsencode(temporary)) <= _LONGEST_SOCKET_FOLDER_BYTES and temporary.isascii()
         self.sockets = Path(tempfile.mkdtemp(prefix="indoubt-", dir=temporary if short else "/tmp"))
         self._stderr = stderr
-        self._requests, theirs = socket.socketpair()
-        self._requests.settimeout(PATIENCE_SECONDS)
-        arguments = [str(theirs.fileno()), str(self.sockets), *map(str, sys.path)]
-        with theirs, stderr.open("ab") as errors:
-            self._server = subprocess.Popen(
-                [sys.executable, "-c", _BOOT, *arguments],
-                stdin=subprocess.DEVNULL,
-                stdout=errors,
-                stderr=errors,
-                pass_fds=[theirs.fileno()],
-                start_new_session=True,  # Ctrl-C is for the harness, which then ends the nodes.
-            )
+        with ExitStack() as undo:
+            undo.callback(shutil.rmtree, self.sockets, ignore_errors=True)
+            self._requests, theirs = socket.socketpair()
+            undo.callback(self._requests.close)
+            self._requests.settimeout(PATIENCE_SECONDS)
+            with theirs, stderr.open("ab") as errors:
+                arguments = [str(theirs.fileno()), str(self.sockets), *map(str, sys.path)]
+                self._server = subprocess.Popen(
+                    [sys.executable, "-c", _BOOT, *arguments],
+                    stdin=subprocess.DEVNULL,
+                    stdout=errors,
+                    stderr=errors,
+                    pass_fds=[theirs.fileno()],
+                    start_new_session=True,  # Ctrl-C is for the harness, which ends the nodes.
+                )
+            undo.pop_all()
 
     def spawn(self) -> tuple[psutil.Process, socket.socket]:
         """A new node, waiting for its `Launch` on the socket."""

@@ -51,6 +51,9 @@ class ProcessCluster(Cluster):
                 return line.stop
         return None
 
+    def has_caught_up(self) -> bool:
+        return all(line.commands_done >= line.released_at for line in self._running())
+
     def is_idle(self) -> bool:
         return not self._board.news and all(line.idle for line in self._running())
 

@@ -1,4 +1,4 @@
-"""The `sim` runtime: the same hosts in one process, on a virtual clock, with seeded delays."""
+"""The scheduler of `sim` and `lockstep`: a virtual clock, and links with seeded delays."""
 
 import random
 from collections import deque
@@ -9,18 +9,19 @@ from itertools import count
 from math import inf
 from typing import Any
 
-from actors.disk import Disk, InjectedDiskError, MemoryDisk
+from actors.disk import Disk, InjectedDiskError
 from actors.heartbeat import BEATS_PER_TIMEOUT, Heartbeats
-from actors.host import Audit, Host, RoleError
-from actors.step import Gate, Input, Stop, Verb
-from actors.wal import CorruptLogError
+from actors.host import Audit, RoleError
+from actors.step import Gate, Input, Step, Stop, Verb
 from harness.errors import ProtocolError
-from harness.folder import RunFolder
 from harness.runtimes.cluster import Cluster, DiskFailure
+from harness.runtimes.machines import Machines, Steppable
 from harness.runtimes.recorder import Recorder, TimerId
 from harness.scenario import Scenario
 
-_LONGEST_DELAY_SECONDS = 0.0005
+_USUAL_DELAY_SECONDS = 0.0005
+_STRAGGLERS, _STRAGGLER_FACTOR = 0.05, 10
+"""So many messages are so much slower, which lets a chain of others overtake them."""
 _INSTANT_SECONDS = 1e-6
 
 
@@ -29,7 +30,7 @@ class Node:
     """One incarnation."""
 
     name: str
-    host: Host
+    host: Steppable
     heartbeats: Heartbeats | None
     alarm: float = inf
     """When it will next look at its timers."""
@@ -40,19 +41,20 @@ class Node:
 
 
 class SimCluster(Cluster):
-    def __init__(self, scenario: Scenario, recorder: Recorder, folder: RunFolder | None) -> None:
+    def __init__(
+        self, scenario: Scenario, recorder: Recorder, machines: Callable[[Cluster], Machines]
+    ) -> None:
         super().__init__(scenario, recorder)
-        self._folder = folder
         self._now = 0.0
         self._random = random.Random(scenario.seed).random  # Stable across Python versions.
-        self._longest_delay = min(_LONGEST_DELAY_SECONDS, scenario.settings.timeout / 100)
-        self._disks = {node: MemoryDisk(self.first_log(node)) for node in self.specs}
+        self._usual_delay = min(_USUAL_DELAY_SECONDS, scenario.settings.timeout / 400)
         self._nodes: dict[str, Node] = {}
         self._runnable: deque[Node] = deque()
         self._events: list[tuple[float, int, Callable[[Node, Any], None], Node, Any]] = []
         self._order = count()
         self._link_busy: dict[tuple[str, str], float] = {}
         self._frozen = False
+        self._machines = machines(self)
 
     def now(self) -> float:
         return self._now
@@ -103,10 +105,8 @@ class SimCluster(Cluster):
     def start(self, nodes: Sequence[str]) -> Mapping[str, str]:
         refusals = {}
         for name in nodes:
-            try:
-                host = self._boot(name)
-            except CorruptLogError as error:
-                refusals[name] = f"its log is damaged: {error}"
+            if isinstance(host := self._machines.boot(name), str):
+                refusals[name] = host
                 continue
             peers = self.heartbeat_peers(name)
             node = self._nodes[name] = Node(name, host, Heartbeats(peers) if peers else None)
@@ -119,19 +119,20 @@ class SimCluster(Cluster):
 
     def kill(self, node: str) -> None:
         del self._nodes[node]
-        self._disks[node].fail_next(0)
+        self._machines.kill(node)
 
     def pause(self, node: str) -> None:
-        """The links know that it is paused, and that is enough to keep it from running."""
+        self._machines.pause(node)
 
     def resume(self, node: str) -> None:
+        self._machines.resume(node)
         self._runnable.append(self._nodes[node])
 
     def disk(self, node: str) -> Disk:
-        return self._disks[node]
+        return self._machines.disk(node)
 
     def fail_disk(self, node: str, code: int) -> None:
-        self._disks[node].fail_next(code)
+        self._machines.fail_disk(node, code)
 
     def abandon(self, node: str, txn: str) -> bool:
         self._runnable.append(self._nodes[node])
@@ -141,16 +142,7 @@ class SimCluster(Cluster):
         return self._nodes[node].host.audit()
 
     def close(self) -> None:
-        if self._folder:
-            logs = {node: disk.read() for node, disk in self._disks.items()}
-            self._folder.save_nodes(logs, self.recorder.trace)
-
-    def _boot(self, name: str) -> Host:
-        incarnation = self.links.incarnations[name] + 1
-        spec, settings = self.specs[name], self.scenario.settings
-        host = Host(spec, settings, self._disks[name], incarnation, self.recorder.clock)
-        host.start(self._now)
-        return host
+        self._machines.close()
 
     def _run(self, node: Node) -> Stop | DiskFailure | None:
         if self._nodes.get(node.name) is not node or node.name in self.links.paused:
@@ -170,11 +162,13 @@ class SimCluster(Cluster):
         return stop
 
     def _publish(self, node: Node) -> None:
-        record = self.recorder.record
         for step in node.host.take_steps():
-            record(step)
-            if step.verb == Verb.SEND and (step.node, step.clock) in self.recorder.wire:
-                self._post(step.node, self._nodes[step.peer], self._arrive, Input.receiving(step))
+            self._record(step)
+
+    def _record(self, step: Step) -> None:
+        self.recorder.record(step)
+        if step.verb == Verb.SEND and (step.node, step.clock) in self.recorder.wire:
+            self._post(step.node, self._nodes[step.peer], self._arrive, Input.receiving(step))
 
     # Events. Each is for one incarnation, and is dropped if that has died.
 
@@ -188,7 +182,9 @@ class SimCluster(Cluster):
     ) -> float:
         """Send something down a FIFO link. Returns when it arrives."""
         link = (sender, node.name)
-        delay = self._longest_delay * (0.2 + 0.8 * self._random())
+        delay = self._usual_delay * (0.2 + 0.8 * self._random())
+        if self._random() < _STRAGGLERS:
+            delay *= _STRAGGLER_FACTOR
         arrival = max(self._now + delay, self._link_busy.get(link, 0.0), node.not_before)
         self._link_busy[link] = arrival
         self._schedule(arrival, handle, node, argument)

@@ -37,6 +37,9 @@ class Line:
         """How much of its trace file the harness has been told."""
         self.read_bytes = 0
         self.commands_sent = 0
+        self.commands_done = 0
+        self.released_at = 0
+        """The count of commands sent when it was last told to go on."""
         self.idle = False
         self.timers: tuple[tuple[str, str], ...] = ()
         self.answers: deque[Any] = deque()
@@ -69,7 +72,7 @@ class Switchboard:
     def disk(self, node: str) -> FileDisk:
         return FileDisk(self._folder.node(node) / "log")
 
-    def launch(self, node: str) -> Line:
+    def launch(self, node: str, virtual_time: float | None = None) -> Line:
         cluster = self._cluster
         incarnation = cluster.links.incarnations[node] + 1
         if incarnation == 1:
@@ -84,6 +87,7 @@ class Switchboard:
             cluster.recorder.clock,
             self.origin,
             cluster.heartbeat_peers(node),
+            virtual_time,
         )
         line = Line(launch, *self._launcher.spawn())
         self._lines.append(line)
@@ -94,6 +98,8 @@ class Switchboard:
     def tell(self, line: Line, command: Command, *arguments: object) -> None:
         line.outgoing += msgpack.packb((command, *arguments))
         line.commands_sent += 1
+        if command in (Command.GO, Command.PASS):
+            line.released_at = line.commands_sent
         line.idle = False
 
     def signal(self, line: Line, action: Callable[[psutil.Process], None]) -> None:
@@ -170,7 +176,8 @@ class Switchboard:
     def _take_report(self, line: Line, report: str, content: Any) -> None:
         match report:
             case Report.IDLE:
-                line.idle, line.timers = content[0] == line.commands_sent, content[1]
+                line.commands_done, line.timers = content
+                line.idle = line.commands_done == line.commands_sent
             case Report.ANSWER:
                 line.answers.append(content)
             case Report.STOP:
