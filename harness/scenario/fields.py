@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, TypeVar, get_args
 
 import msgspec
@@ -17,7 +17,8 @@ _Struct = TypeVar("_Struct", bound=msgspec.Struct)
 _Word = TypeVar("_Word", bound=str)
 
 NAME = r"\w[\w-]*"
-_DURATION = re.compile(r"([0-9]+\.?[0-9]*|\.[0-9]+) ?([a-z]+)")
+_DURATION = re.compile(r"([0-9]+(?:\.[0-9]*)?|\.[0-9]+) ?([a-z]+)")
+_SURROGATE = re.compile(r"[\ud800-\udfff]")
 _UNITS = {"ms": 0.001, "s": 1.0, "sec": 1.0, "m": 60.0, "min": 60.0, "h": 3600.0}
 _MOST_LISTED = 16
 _TOML_WORDS = {
@@ -50,7 +51,10 @@ def fold(text: str) -> str:
 
 
 def quote(value: object) -> str:
-    text = repr(value)
+    try:
+        text = repr(value)
+    except (ValueError, RecursionError):
+        return "a huge value"
     return text if len(text) <= 80 else text[:77] + "..."
 
 
@@ -58,7 +62,7 @@ def suggest(word: str, known: Iterable[str]) -> str:
     choices = {fold(choice): str(choice) for choice in known}
     if not choices:
         return "There are none to choose from here."
-    if close := get_close_matches(fold(word)[:100], choices, n=1):
+    if close := get_close_matches(fold(unicodedata.normalize("NFKC", word[:100])), choices, n=1):
         return f"Did you mean {choices[close[0]]!r}?"
     listed = list(choices.values())
     return f"Use one of: {', '.join(listed[:_MOST_LISTED])}{' ...' * (len(listed) > _MOST_LISTED)}."
@@ -68,16 +72,21 @@ def choose(word: object, known: Iterable[_Word], what: str, path: KeyPath) -> _W
     """The known word that this one is, in any letter case."""
     choices = list(known)
     if isinstance(word, str):
-        for choice in choices:
-            if choice == word:
-                return choice
-        for choice in choices:
-            if _keyword(choice) == _keyword(word):
-                return choice
-    raise Mistake(path, f"unknown {what} {quote(word)}", suggest(str(word), choices))
+        if word in choices:
+            return choices[choices.index(word)]
+        if (choice := _by_keyword(tuple(choices)).get(keyword(word))) is not None:
+            return choices[choice]
+    typed = word if isinstance(word, str) else quote(word)
+    raise Mistake(path, f"unknown {what} {quote(word)}", suggest(typed, choices))
 
 
-def _keyword(word: str) -> str:
+@lru_cache(maxsize=32)
+def _by_keyword(choices: tuple[str, ...]) -> dict[str, int]:
+    """Cached, since each of thousands of transactions may be named among all the others."""
+    return {keyword(choice): index for index, choice in reversed(list(enumerate(choices)))}
+
+
+def keyword(word: str) -> str:
     return fold(word).replace("_", "-")
 
 
@@ -86,10 +95,15 @@ def known_keys(table: object, known: Iterable[str], what: str, path: KeyPath) ->
     if not isinstance(table, Mapping):
         raise Mistake(path, f"expected a table, got {quote(table)}", "Write it as key = value.")
     choices = list(known)
-    exact = set(choices)
+    exact, places = set(choices), _by_keyword(tuple(choices))
     result: dict[str, Any] = {}
     for key, value in table.items():
-        standard = key if key in exact else choose(key, choices, what, (*path, str(key)))
+        if key in exact:
+            standard = key
+        elif isinstance(key, str) and keyword(key) in places:
+            standard = choices[places[keyword(key)]]
+        else:
+            standard = choose(key, choices, what, (*path, str(key)))
         if standard in result:
             raise Mistake((*path, key), f"{standard!r} is given twice", "Keep one of the two.")
         result[standard] = value
@@ -107,9 +121,12 @@ def read_table(
     """A table as its struct, and as it was given but with standard keys."""
     fields = _fields(shape)
     given = known_keys(table, fields, "key", path)
+    for key, value in given.items():
+        if isinstance(value, str) and _SURROGATE.search(value):
+            raise _not_text((*path, key))
     try:
         return msgspec.convert(given, shape), given
-    except msgspec.ValidationError:
+    except (msgspec.ValidationError, UnicodeEncodeError):
         for key, field in fields.items():
             _check_field(given, key, field, path)
         raise
@@ -130,6 +147,13 @@ def _check_field(
         cause = re.sub(r"`[^`]*`", lambda m: _TOML_WORDS.get(m[0], m[0]), str(error))
         cause = cause.partition(" - at ")[0].replace("Expected", "expected")
         raise Mistake((*path, key), cause, f"Write it like: {line}") from None
+    except UnicodeEncodeError:
+        raise _not_text((*path, key)) from None
+
+
+def _not_text(path: KeyPath) -> Mistake:
+    """Only a dict can hold such a string, and no file could be written from it."""
+    return Mistake(path, "the text has a lone surrogate", "Use valid Unicode.")
 
 
 def name(text: object, what: str, path: KeyPath) -> str:

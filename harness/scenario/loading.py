@@ -2,11 +2,14 @@
 
 import os
 import re
+import select
+import stat
+import time
 import tomllib
 from collections.abc import Mapping
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 from harness.errors import ScenarioError
 from harness.scenario.build import build
@@ -14,12 +17,15 @@ from harness.scenario.fields import KeyPath, Mistake, fold, quote
 from harness.scenario.model import Scenario
 from harness.scenario.schema import MAX_FILE_BYTES
 from harness.scenario.shipped import shipped
-from harness.scenario.text import decode, line_of
+from harness.scenario.text import EncodingError, decode, line_of
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 
 RUN_MARKER = "run.json"
 """A folder with this file is a run's output."""
+
+PIPE_PATIENCE_SECONDS = 10.0
+_GUESSED = "The line was read as Windows-1252; if it is not, save the file as UTF-8."
 
 
 def load(source: Source) -> Scenario:
@@ -58,11 +64,9 @@ def find(target: str) -> list[Path]:
 
 def _scenarios_under(folder: Path) -> list[Path]:
     files = []
-    for parent, children, names in os.walk(folder):
+    for parent, children, names in os.walk(folder, onerror=lambda e: _unreadable(e.filename, e)):
         children[:] = [
-            child
-            for child in children
-            if not child.startswith(".") and not Path(parent, child, RUN_MARKER).exists()
+            child for child in children if child[0] != "." and not is_run(Path(parent, child))
         ]
         files += [
             Path(parent, name)
@@ -70,6 +74,11 @@ def _scenarios_under(folder: Path) -> list[Path]:
             if name.lower().endswith(".toml") and name[0] != "." and name != "pyproject.toml"
         ]
     return sorted(files)
+
+
+def is_run(folder: Path) -> bool:
+    """The marker alone is no proof, since a user's folder may have a file of that name."""
+    return all(os.path.exists(folder / name) for name in (RUN_MARKER, "scenario.toml", "trace"))
 
 
 def _neighbours(target: str) -> list[str]:
@@ -80,11 +89,15 @@ def _neighbours(target: str) -> list[str]:
 
 
 def _load_file(file: Path) -> Scenario:
-    text = _read(file)
+    try:
+        text, guessed = decode(_read(file))
+    except EncodingError as error:
+        cause = "this is not text in a known encoding"
+        raise ScenarioError(f"{file}:{error.line}: {cause}. Save it as UTF-8.") from None
     try:
         document = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise ScenarioError(_explain_syntax(file, text, str(error))) from None
+        raise ScenarioError(_explain_syntax(file, text, guessed, str(error))) from None
     except (RecursionError, ValueError):
         fix = "`indoubt new` prints a valid file."
         raise ScenarioError(f"{file}: a value is too deeply nested or too long. {fix}") from None
@@ -92,23 +105,47 @@ def _load_file(file: Path) -> Scenario:
         return build(document, file.stem, text)
     except Mistake as mistake:
         line = line_of(text, mistake.path) or 1
-        raise ScenarioError(_explain(f"{file}:{line}", mistake)) from None
+        doubt = f" {_GUESSED}" if line in guessed else ""
+        raise ScenarioError(_explain(f"{file}:{line}", mistake) + doubt) from None
 
 
-def _read(file: Path) -> str:
+def _read(file: Path) -> bytes:
     try:
-        with file.open("rb") as stream:
-            data = stream.read(MAX_FILE_BYTES + 1)
-        if len(data) > MAX_FILE_BYTES:
-            cause = f"it is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB"
-            raise ScenarioError(f"{file}: {cause}. Split the scenario into several.")
-        return decode(data)
+        mode = file.stat().st_mode
+        if stat.S_ISFIFO(mode):
+            data = _drain(file)
+        elif stat.S_ISREG(mode):
+            with file.open("rb") as stream:
+                data = stream.read(MAX_FILE_BYTES + 1)
+        else:
+            raise ScenarioError(f"{file}: it is a device or a socket. Name a scenario file.")
     except OSError as error:
-        fix = "Check the path and its permissions."
-        raise ScenarioError(f"{file}: it cannot be read ({error.strerror}). {fix}") from None
-    except UnicodeError:
-        fix = "Save it as UTF-8."
-        raise ScenarioError(f"{file}: it is not text in a known encoding. {fix}") from None
+        _unreadable(file, error)
+    if len(data) > MAX_FILE_BYTES:
+        cause = f"it is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB"
+        raise ScenarioError(f"{file}: {cause}. Split the scenario into several.")
+    return data
+
+
+def _drain(pipe: Path) -> bytes:
+    """Read `<(command)` or `/dev/stdin`, but never wait without end for a writer."""
+    data, deadline = bytearray(), time.monotonic() + PIPE_PATIENCE_SECONDS
+    fix = "Save the scenario in a file, and name that."
+    with open(os.open(pipe, os.O_RDONLY | os.O_NONBLOCK), "rb", buffering=0) as stream:
+        while len(data) <= MAX_FILE_BYTES and (chunk := stream.read(1 << 16)) != b"":
+            if chunk:
+                data += chunk
+            elif not select.select([stream], [], [], max(0, deadline - time.monotonic()))[0]:
+                cause = f"the pipe was still open after {PIPE_PATIENCE_SECONDS:g} s"
+                raise ScenarioError(f"{pipe}: {cause}. {fix}")
+    if not data:
+        raise ScenarioError(f"{pipe}: it is a pipe to which nothing was written. {fix}")
+    return bytes(data)
+
+
+def _unreadable(path: Path, error: OSError) -> NoReturn:
+    fix = "Check the path and its permissions."
+    raise ScenarioError(f"{path}: it cannot be read ({error.strerror}). {fix}") from None
 
 
 def _explain(place: str, mistake: Mistake) -> str:
@@ -122,7 +159,7 @@ def _spell(path: KeyPath) -> str:
     return "".join(parts).lstrip(".")
 
 
-def _explain_syntax(file: Path, text: str, error: str) -> str:
+def _explain_syntax(file: Path, text: str, guessed: set[int], error: str) -> str:
     lines = text.split("\n")
     position = re.search(r" \(at (?:line (\d+).*|end of document)\)$", error)
     number = int(position[1]) if position and position[1] else len(text.rstrip().split("\n"))
@@ -130,6 +167,12 @@ def _explain_syntax(file: Path, text: str, error: str) -> str:
     line = lines[number - 1].strip()
     if re.search("[\u2018\u2019\u201c\u201d]", line):
         fix = 'Replace the curly quotes by straight ones (").'
+    elif line.startswith("```"):
+        fix = "Delete the lines of Markdown's code fence."
+    elif number in guessed:
+        fix = _GUESSED
+    elif "Unescaped" in cause or "hex value" in cause:
+        fix = "Write a backslash twice."
     elif "overwrite" in cause or "twice" in cause:
         fix = "Give each key once, and start each transaction or fault with [[double brackets]]."
     else:

@@ -4,9 +4,10 @@ import codecs
 import re
 import tomllib
 from collections.abc import Iterator
-from typing import Any
+from itertools import chain
+from typing import Any, NamedTuple
 
-from harness.scenario.fields import KeyPath, fold
+from harness.scenario.fields import KeyPath, keyword
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -14,67 +15,124 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_LEADING_ZEROS = {
+    re.compile(rb"[^\0]\0\0\0"): "utf-32-le",
+    re.compile(rb"\0\0\0[^\0]"): "utf-32-be",
+    re.compile(rb"[^\0]\0"): "utf-16-le",
+    re.compile(rb"\0[^\0]"): "utf-16-be",
+}
+# An unclosed string matches too. Otherwise each quote within it would start another search.
 _STRING_OR_COMMENT = (
-    r'''"""(?:\\.|[^\\])*?"{3,5} | \'\'\'.*?'{3,5} | "(?:\\.|[^"\\\n])*" | '[^'\n]*' | \#[^\n]*'''
+    r""" "{3} (?: \\. | [^\\"] | "(?!"") )*+ "{0,5} | '{3} (?: [^'] | '(?!'') )*+ '{0,5} """
+    r"""| " (?: \\. | [^"\\\n] )*+ "? | ' [^'\n]* '? | \# [^\n]* """
 )
-_STRUCTURE = re.compile(_STRING_OR_COMMENT + r"| [][{}\n]", re.VERBOSE | re.DOTALL)
+_STRUCTURE = re.compile(_STRING_OR_COMMENT + r"| [][{},\n]", re.VERBOSE | re.DOTALL)
 _BLEMISHES = re.compile(
-    _STRING_OR_COMMENT + r"| (?P<space> [^\S\n\t\ ] ) | (?P<flag> =\s*(?i:true|false)\b )",
+    _STRING_OR_COMMENT
+    + r"| (?P<space> [^\S\n\t\ ] | [\u200b\ufeff] ) | (?P<flag> =\s*(?i:true|false)\b )",
     re.VERBOSE | re.DOTALL,
 )
 
 
-def decode(data: bytes) -> str:
-    """UTF-8, UTF-16 or UTF-32 with or without a mark, else Windows-1252. Raises UnicodeError."""
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
-    if encoding is None and 0 in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+class EncodingError(ValueError):
+    def __init__(self, line: int) -> None:
+        super().__init__(line)
+        self.line = line
+
+
+class Decoded(NamedTuple):
+    text: str
+    guessed: set[int]
+    """The lines that were not Unicode, and were taken for Windows-1252."""
+
+
+def decode(data: bytes) -> Decoded:
+    """UTF-8, UTF-16 or UTF-32 with or without a mark, else Windows-1252. Raises EncodingError."""
+    lines, guessed = [], set()
+    # Line by line, so that one stray byte does not garble the names in the rest of the file.
+    for number, line in enumerate(_lines(_narrowed(data)), 1):
+        try:
+            lines.append(line.decode())
+        except UnicodeDecodeError:
+            guessed.add(number)
+            try:
+                lines.append(line.decode("cp1252"))
+            except UnicodeDecodeError:
+                raise EncodingError(number) from None
+    text = "\n".join(lines).lstrip("\ufeff").rstrip("\x1a")
+    return Decoded(_BLEMISHES.sub(_mend, text), guessed)
+
+
+def _narrowed(data: bytes) -> bytes:
+    """UTF-16 and UTF-32 as UTF-8, and anything else as it is, less its mark."""
+    marked = (name for mark, name in _MARKS.items() if data.startswith(mark))
+    unmarked = (name for zeros, name in _LEADING_ZEROS.items() if zeros.match(data))
+    if (encoding := next(chain(marked, unmarked), None)) is None:
+        return data.removeprefix(codecs.BOM_UTF8)
     try:
-        text = data.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
-        if encoding or data.startswith(codecs.BOM_UTF8):
-            raise
-        text = data.decode("cp1252")
-    text = re.sub(r"\r+\n?(?<=\n)|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a")
-    return _BLEMISHES.sub(_mend, text)
+        return data.decode(encoding).encode()
+    except UnicodeDecodeError as error:
+        sound = data[: error.start].decode(encoding, "replace")
+        raise EncodingError(len(_lines(sound.encode()))) from None
+
+
+def _lines(data: bytes) -> list[bytes]:
+    return re.split(rb"\r{0,2}\n|\r", data)  # Converting CRLF twice leaves CR CR LF.
 
 
 def _mend(match: re.Match[str]) -> str:
     """Outside strings, TOML takes only plain spaces and lower-case booleans."""
     if match["space"]:
         return " "
-    return match[0].lower() if match["flag"] else match[0]
+    return re.sub(r"[^\S\n]", " ", match[0].lower()) if match["flag"] else match[0]
 
 
 def line_of(text: str, path: KeyPath) -> int | None:
     """The line that gives this key, or else as much of its path as the file has."""
     wanted = _folded(path)
-    best, best_depth = None, 0
-    for line, keys in _statements(text):
-        depth = 0
-        while depth < min(len(keys), len(wanted)) and keys[depth] == wanted[depth]:
+    best, best_score = None, (0, 0)
+    for line, keys, statement in _statements(text):
+        folded, depth = _folded(keys), 0
+        while depth < min(len(keys), len(wanted)) and folded[depth] == wanted[depth]:
             depth += 1
-        if depth > best_depth:
-            best, best_depth = line, depth
+        # Of two keys that differ only in spelling, the mistake names one.
+        score = (depth, sum(keys[index] == path[index] for index in range(depth)))
+        if score > best_score:
+            best, best_score = line, score
+            if depth == len(keys) < len(path) and isinstance(index := path[depth], int):
+                best += _lines_before_item(statement, index)
     return best
 
 
 def _folded(path: KeyPath) -> KeyPath:
-    return tuple(fold(key).replace("_", "-") if isinstance(key, str) else key for key in path)
+    return tuple(keyword(key) if isinstance(key, str) else key for key in path)
 
 
-def _statements(text: str) -> Iterator[tuple[int, KeyPath]]:
-    """The first line and the full path of each header and each assignment of valid TOML."""
+def _lines_before_item(assignment: str, index: int) -> int:
+    """How far below its key one item of a list starts."""
+    depth = item = 0
+    for token in _STRUCTURE.finditer(assignment):
+        depth += (token[0] in "[{") - (token[0] in "]}")
+        if depth == 1 and token[0] in "[,":
+            if item == index:
+                blank = re.match(r"(?:\s|#.*)*+", assignment[token.end() :])
+                return assignment.count("\n", 0, token.end() + (blank.end() if blank else 0))
+            item += 1
+    return 0
+
+
+def _statements(text: str) -> Iterator[tuple[int, KeyPath, str]]:
+    """The first line, full path and text of each header and each assignment of valid TOML."""
     table: KeyPath = ()
     lengths: dict[KeyPath, int] = {}
     for line, statement in _split(text):
-        keys = _folded(_first_keys(tomllib.loads(statement)))
+        keys = _first_keys(tomllib.loads(statement))
         if statement.startswith("[["):
             lengths[keys] = lengths.get(keys, 0) + 1
             table = (*keys, lengths[keys] - 1)
         elif statement.startswith("["):
             table = keys
-        yield line, table if statement.startswith("[") else table + keys
+        yield line, table if statement.startswith("[") else table + keys, statement
 
 
 def _split(text: str) -> Iterator[tuple[int, str]]:
