@@ -12,7 +12,7 @@ from actors import tracefile
 from actors.step import HARNESS_VERBS, Step
 from harness.errors import ScenarioError
 from harness.scenario import Scenario
-from harness.scenario.loading import RUN_MARKER
+from harness.scenario.loading import RUN_MARKER, is_run
 from harness.scenario.write import to_toml
 
 FORMAT = 1
@@ -75,8 +75,10 @@ def claim(parent: Path, label: str) -> Path:
             with contextlib.suppress(FileExistsError):
                 (path := parent / f"{stem}-{number}").mkdir()
                 return path
-    except OSError as error:
-        cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", error)
+        if isinstance(error, FileExistsError):
+            cause = "it exists, and is no folder"
         fix = "Name a folder that you can write to with --out."
         raise ScenarioError(f"{parent}: no run folder can be made there ({cause}). {fix}") from None
 
@@ -92,7 +94,7 @@ def _point_latest(run: Path) -> None:
     with contextlib.suppress(OSError):  # A convenience, and some file systems have no links.
         if os.path.lexists(latest):
             named_as_ours = re.fullmatch(r"[\w-]+-[0-9]+", os.readlink(latest))
-            if not named_as_ours or (latest.exists() and not (latest / RUN_MARKER).exists()):
+            if not named_as_ours or (latest.exists() and not is_run(latest)):
                 return
         (run / "latest").symlink_to(run.name)
         (run / "latest").replace(latest)

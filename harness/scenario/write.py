@@ -1,6 +1,6 @@
 """Writing a scenario file."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from typing import Any
 
 import tomli_w
@@ -10,7 +10,13 @@ from harness.scenario.schema import FORMAT
 
 
 def to_toml(scenario: Scenario) -> str:
-    return scenario.text if scenario.text is not None else dump(scenario.document)
+    """The file that repeats a run, so with the seed that was used, and else as it was written."""
+    document, text = scenario.document, scenario.text
+    if scenario.seed == document.get("seed", 0):
+        return dump(document) if text is None else text
+    if text is None or "seed" in document:
+        return dump({**document, "seed": scenario.seed})
+    return f"seed = {scenario.seed}\n{text}"
 
 
 def dump(document: Mapping[str, Any]) -> str:
@@ -41,6 +47,8 @@ def _inline(value: Any) -> str:
     if isinstance(value, Mapping):
         pairs = ", ".join(f"{_key(key)} = {_inline(item)}" for key, item in value.items())
         return f"{{ {pairs} }}" if pairs else "{}"
+    if isinstance(value, Set):
+        return _inline(sorted(value))
     if isinstance(value, list | tuple):
         items = list(map(_inline, value))
         if sum(map(len, items)) > 80:
