@@ -1,6 +1,7 @@
 """`indoubt list` and `indoubt log`."""
 
 import json
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -10,9 +11,11 @@ from harness.cli.options import Json
 from harness.errors import ScenarioError
 from harness.folder import DEFAULT_PARENT
 from harness.report.catalogue import SECTIONS, section_text
-from harness.report.log import find_logs, log_json, log_text, read_log
+from harness.report.log import find_logs, log_json, log_text, logs_of_run, read_log
 from harness.report.terminal import say
 from harness.scenario.fields import fold, suggest
+
+_LATEST = Path(DEFAULT_PARENT, "latest")
 
 
 def list_(
@@ -30,13 +33,16 @@ def list_(
 
 
 def log(
-    run: Annotated[Path, Argument(help="A run's folder, or a log file.")] = Path(
-        DEFAULT_PARENT, "latest"
-    ),
+    run: Annotated[
+        Path, Argument(help="A run's folder, a log, or a node of the last run.")
+    ] = _LATEST,
     node: Annotated[str | None, Argument(help="Without it, every node.")] = None,
     as_lines: Json = False,
 ) -> None:
     """Print a node's log as text."""
+    names_a_node = fold(str(run)) in map(fold, logs_of_run(_LATEST)) and not os.path.exists(run)
+    if node is None and names_a_node:
+        run, node = _LATEST, str(run)
     logs = {name: read_log(file) for name, file in find_logs(run, node).items()}
     if as_lines:
         say("\n".join(json.dumps(log_json(*item), default=repr) for item in logs.items()))

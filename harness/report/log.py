@@ -1,7 +1,9 @@
 """A node's log as text."""
 
 import json
+import os
 from collections.abc import Iterator
+from glob import glob
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +14,13 @@ from harness.scenario.fields import fold, suggest
 
 
 def find_logs(target: Path, node: str | None) -> dict[str, Path]:
-    """The log files that a run's folder, a node's folder or a file stands for, by node."""
-    if target.is_file():
+    """The logs that a file, or the folder of a node, a run or several runs, stands for."""
+    if os.path.isfile(target):
         logs = {target.absolute().parent.name: target}
-    elif (target / "log").is_file():
+    elif os.path.isfile(target / "log"):
         logs = {target.resolve().name: target / "log"}
     else:
-        logs = {file.parent.name: file for file in sorted(target.glob("nodes/*/log"))}
+        logs = logs_of_run(target) or logs_of_run(target / "latest")
     if not logs:
         fix = "Name a run's folder, like indoubt-runs/latest."
         raise ScenarioError(f"{target}: there is no node's log here. {fix}")
@@ -29,11 +31,19 @@ def find_logs(target: Path, node: str | None) -> dict[str, Path]:
     raise ScenarioError(f"{target}: the run has no node {node!r}. {suggest(node, logs)}")
 
 
+def logs_of_run(run: Path) -> dict[str, Path]:
+    files = (run / name for name in sorted(glob("nodes/*/log", root_dir=run)))
+    return {file.parent.name: file for file in files if os.path.isfile(file)}
+
+
 def read_log(file: Path) -> wal.Contents:
     try:
-        data = file.read_bytes()
+        with file.open("rb") as stream:
+            if (data := stream.read(len(wal.MAGIC))) == wal.MAGIC:  # Another file may be huge.
+                data += stream.read()
     except OSError as error:
-        raise ScenarioError(f"{file}: it cannot be read ({error.strerror}).") from None
+        fix = "Check its permissions."
+        raise ScenarioError(f"{file}: it cannot be read ({error.strerror}). {fix}") from None
     contents = wal.scan(data)
     if contents.damage and not contents.offsets[0]:
         fix = "Name a run's folder, or a file called `log` in it."
