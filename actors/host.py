@@ -75,7 +75,9 @@ class Host:
     ) -> None:
         """Open the log, and restore the store with the locks of what is in doubt."""
         self.spec = spec
-        self.context = Context(spec.name, incarnation, settings.timeout, settings.options)
+        self.context = Context(
+            spec.name, incarnation, settings.timeout, settings.options, spec.config
+        )
         self.clock = clock
         self.inbox: deque[Input] = deque()
         self.steps: list[Step] = []
@@ -164,7 +166,7 @@ class Host:
             if entry.kind not in _DATA_RECORDS:
                 histories.setdefault(entry.txn, []).append(entry)
         for txn, entries in histories.items():
-            role = self.spec.role(self.context, txn)
+            role = self.spec.role_for(entries)(self.context, txn)
             effects = self._call(role, "on_recover", (entries,))
             if txn in self.roles or effects:
                 kinds = tuple(entry.kind for entry in entries)

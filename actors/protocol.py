@@ -5,6 +5,10 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
 from actors.role import Role
+from actors.vocabulary import Entry
+
+Promises = Mapping[str | tuple[str, str], str]
+"""The record that must be forced before a kind of message, or before that kind to one peer."""
 
 
 class Option(NamedTuple):
@@ -12,6 +16,19 @@ class Option(NamedTuple):
 
     choices: tuple[bool | str, ...]
     meaning: str
+
+
+class Database(NamedTuple):
+    """One of a scenario's databases."""
+
+    name: str
+    protocol: str
+    """Its own, if the scenario's protocol joins others. Otherwise the scenario's."""
+    replicas: int = 1
+    parent: str | None = None
+    """In a tree of databases, the one above it. "" is the root, and None leaves it open."""
+    tree: Mapping[int, int] | None = None
+    """In a tree of its replicas, the number of the one above each. 0 is the root."""
 
 
 @dataclass(frozen=True)
@@ -24,10 +41,24 @@ class NodeSpec:
     """The database whose data this node holds, if any."""
     local_role: type[Role] | None = None
     """What runs a local transaction here."""
-    promises: Mapping[str, str] = field(default_factory=dict)
-    """For each kind of message that is a promise, the record that must be forced before it."""
+    promises: Promises = field(default_factory=dict)
     site: str = ""
     """Nodes that name the same site crash and restart together."""
+    serves: str | None = None
+    """The database that this node belongs to without holding its data, as an agent does."""
+    relies_on: tuple[str, ...] = ()
+    """The nodes without which this one may block, even under a non-blocking protocol."""
+    config: Mapping[str, Any] = field(default_factory=dict)
+    """Plain data for this node's roles."""
+
+    @property
+    def part_of(self) -> str | None:
+        """The database whose name stands for this node too."""
+        return self.database or self.serves
+
+    def role_for(self, entries: Sequence[Entry]) -> type[Role]:
+        """What recovers a transaction. A local one says `local` in its first record."""
+        return (entries[0].body.get("local") and self.local_role) or self.role
 
 
 @dataclass(frozen=True)
@@ -50,9 +81,17 @@ class Protocol:
     """Whether live nodes decide while others stay down."""
     survives_partitions: ClassVar[bool] = True
     """Whether it stays safe when a live node is suspected. It must survive all other faults."""
+    unsafe: ClassVar[bool] = False
+    """Whether it is shipped to show a flaw."""
+    joins: ClassVar[tuple[str, ...]] = ()
+    """The protocols of which each database must name one as its own, if any."""
+    replicated: ClassVar[bool] = False
+    """Whether a database may have several replicas."""
+    forms_tree: ClassVar[bool] = False
+    """Whether its participants have parents."""
 
     def nodes(
-        self, coordinators: Sequence[str], databases: Sequence[str], options: Mapping[str, Any]
+        self, coordinators: Sequence[str], databases: Sequence[Database], options: Mapping[str, Any]
     ) -> list[NodeSpec]:
         """The processes to start, in order of rank."""
         raise NotImplementedError

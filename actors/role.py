@@ -6,7 +6,7 @@ from enum import Enum
 from typing import Any
 
 from actors.effects import Call, CancelTimer, Effect, Execute, Note, Send, SetTimer, Write
-from actors.vocabulary import Entry, Op, Request
+from actors.vocabulary import Entry, Kind, Op, Request
 
 
 @dataclass
@@ -17,6 +17,7 @@ class Context:
     incarnation: int
     timeout: float
     options: Mapping[str, Any]
+    config: Mapping[str, Any] = field(default_factory=dict)
     now: float = 0.0
     suspected: set[str] = field(default_factory=set)
     tokens_issued: int = 0
@@ -44,6 +45,10 @@ class StoreCalls:
     def abort(self) -> None:
         """Undo the writes and free the locks. Answered by `on_store_finished`."""
         self._effects.append(Call.ABORT)
+
+    def finish(self, decision: Kind) -> None:
+        """`commit` or `abort`, as the decision says."""
+        self._effects.append(Call.COMMIT if decision is Kind.COMMIT else Call.ABORT)
 
 
 class Role:
@@ -76,6 +81,11 @@ class Role:
     @property
     def options(self) -> Mapping[str, Any]:
         return self._context.options
+
+    @property
+    def config(self) -> Mapping[str, Any]:
+        """What the protocol has told this node alone, in its `NodeSpec`."""
+        return self._context.config
 
     @property
     def now(self) -> float:

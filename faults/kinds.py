@@ -32,17 +32,21 @@ class Usage(NamedTuple):
 
 
 KINDS = {
-    Do.KILL: Usage(("node",), ("restart",), "SIGKILL; without `restart` the node stays down"),
-    Do.POWER_OFF: Usage(("node",), ("restart", "torn"), "a kill that loses unforced records too"),
-    Do.RESTART: Usage(("node",), (), "start a dead node from its files"),
-    Do.PAUSE: Usage(("node",), ("for",), "SIGSTOP, then SIGCONT"),
-    Do.PARTITION: Usage(("groups",), ("for", "one-way"), "cut the links between groups"),
+    Do.KILL: Usage(
+        ("node",), ("restart", "alone"), "SIGKILL; without `restart` the node stays down"
+    ),
+    Do.POWER_OFF: Usage(
+        ("node",), ("restart", "torn", "alone"), "a kill that loses unforced records too"
+    ),
+    Do.RESTART: Usage(("node",), ("alone",), "start a dead node from its files"),
+    Do.PAUSE: Usage(("node",), ("for", "alone"), "SIGSTOP, then SIGCONT"),
+    Do.PARTITION: Usage(("groups",), ("for", "one-way", "alone"), "cut the links between groups"),
     Do.HEAL: Usage((), (), "restore every link"),
     Do.DROP: Usage(("on",), ("times",), "lose a message"),
     Do.DELAY: Usage(("on",), ("for", "until"), "deliver a message later; others overtake it"),
     Do.DUPLICATE: Usage(("on",), ("for", "until"), "deliver a copy of a message later"),
-    Do.DISK_ERROR: Usage(("node",), ("error", "restart"), "the next write or force fails"),
-    Do.CORRUPT: Usage(("node",), ("restart",), "kill, and damage a forced record"),
+    Do.DISK_ERROR: Usage(("node",), ("error", "restart", "alone"), "the next write or force fails"),
+    Do.CORRUPT: Usage(("node",), ("restart", "alone"), "kill, and damage a forced record"),
     Do.LOCAL_ABORT: Usage(("node",), ("txn",), "the database rolls a transaction back by itself"),
 }
 MESSAGE_FAULTS = (Do.DROP, Do.DELAY, Do.DUPLICATE)
@@ -54,6 +58,7 @@ DISK_ERRORS = {"io": errno.EIO, "full": errno.ENOSPC}
 class Fault:
     do: Do
     node: str = ""
+    """A node, or a database for all of its processes."""
     trigger: Trigger | None = None
     at: float | None = None
     restart: float | None = None
@@ -66,3 +71,5 @@ class Fault:
     times: int = 1
     error: str = "io"
     txn: str = ""
+    alone: bool = False
+    """Spare the rest of the node's site."""

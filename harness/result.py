@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, fields
 from difflib import SequenceMatcher
 from typing import Any
 
+from actors.protocol import NodeSpec
 from actors.step import GATED, Step, Verb
 from actors.vocabulary import NOTHING, Kind, Record
 from faults.notation import spell
@@ -112,14 +113,20 @@ class Findings:
         return [node for node in self.scenario.names if node in found]
 
     def data(self) -> dict[str, dict[str, int]]:
-        """Each database's committed data, unless its log is damaged."""
-        data = {}
-        for spec in self.scenario.nodes:
-            remains = self.ending.nodes[spec.name]
-            values = remains.in_memory if remains.running else remains.on_disk
-            if spec.database and values is not None:
-                data[spec.database] = dict(values)
-        return data
+        """Each database's committed data, unless its logs are damaged.
+
+        Of its replicas, the first of those with the fewest transactions undecided speaks for it.
+        """
+        witnesses = self.recorder.ledger.witnesses
+
+        def undecided(spec: NodeSpec) -> int:
+            return sum(facts.in_doubt for facts in witnesses[spec.name].facts.values())
+
+        data: dict[str, dict[str, int]] = {}
+        for spec in sorted(self.scenario.nodes, key=undecided):
+            if spec.database and (values := self.ending.nodes[spec.name].data) is not None:
+                data.setdefault(spec.database, dict(values))
+        return {database: data[database] for database in self.scenario.data if database in data}
 
     def _decisions(self, txn: str) -> dict[str, str]:
         witnesses = self.recorder.ledger.witnesses.values()

@@ -1,10 +1,27 @@
 """The shipped protocols. They do no I/O, and have no clock or randomness of their own."""
 
 from actors.protocol import Protocol
+from actors.protocols import merged
 from actors.protocols.three_phase import ThreePhaseCommit
 from actors.protocols.three_phase.own_log import OwnLogCommit
 from actors.protocols.two_phase import TwoPhaseCommit
+from actors.protocols.two_phase.decentralized import DecentralizedCommit
+from actors.protocols.two_phase.hierarchical import HierarchicalCommit
+from actors.protocols.two_phase.linear import LinearCommit
 
 PROTOCOLS: dict[str, Protocol] = {
-    protocol.name: protocol for protocol in (TwoPhaseCommit(), ThreePhaseCommit(), OwnLogCommit())
+    protocol.name: protocol
+    for protocol in (
+        TwoPhaseCommit(),
+        HierarchicalCommit(),
+        DecentralizedCommit(),
+        LinearCommit(),
+        ThreePhaseCommit(),
+        OwnLogCommit(),
+        merged.MergedTwoPhaseCommit(),
+        merged.MergedThreePhaseCommit(),
+        merged.NaiveMerge(),
+        merged.PollingMerge(),
+        merged.PrintedMerge(),
+    )
 }

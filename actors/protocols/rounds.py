@@ -17,6 +17,7 @@ class State(Enum):
     VOTING = auto()
     IN_DOUBT = auto()
     COLLECTING = auto()
+    PREPARING_TO_PREPARE = auto()
     PRECOMMITTING = auto()
     RESTARTED = auto()
     APPLYING = auto()
@@ -62,8 +63,12 @@ class Announcer(Party):
 
     def announce(self, audience: Iterable[str]) -> None:
         assert self.decision
+        peers = tuple(audience)
+        self.broadcast(peers, self.decision)
+        self.expect_acks(peers)
+
+    def expect_acks(self, audience: Iterable[str]) -> None:
         self.enter(State.ANNOUNCING, audience)
-        self.broadcast(self.waiting, self.decision)
         self._await_acks()
 
     def on_ack(self, message: Message) -> None:

@@ -2,6 +2,7 @@
 
 from harness.checks.agreement import Agreement
 from harness.checks.check import Check
+from harness.checks.convergence import Convergence
 from harness.checks.durability import Durability
 from harness.checks.forgetting import Forgetting
 from harness.checks.irrevocability import Irrevocability
@@ -19,6 +20,7 @@ CHECKS: tuple[Check, ...] = (
     Termination(),
     NonBlocking(),
     Durability(),
+    Convergence(),
     WriteAhead(),
     Forgetting(),
 )

@@ -48,6 +48,10 @@ class Remains(NamedTuple):
     on_disk: Mapping[str, int] | None
     """The committed data that a restart would find. None if the log is damaged."""
 
+    @property
+    def data(self) -> Mapping[str, int] | None:
+        return self.in_memory if self.running else self.on_disk
+
 
 @dataclass(frozen=True)
 class Ending:
@@ -91,6 +95,10 @@ class Check:
 
     def on_outcome(self, case: Case, ending: Ending) -> Iterator[Violation]:
         """Judge a transaction once the run has settled or is stuck."""
+        return iter(())
+
+    def on_run(self, cases: Sequence[Case], ending: Ending) -> Iterator[Violation]:
+        """Judge all transactions together, once the run has settled or is stuck."""
         return iter(())
 
     def on_remains(self, witness: Witness, ending: Ending) -> Iterator[Violation]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from actors.step import Step, StoreEvent, Verb
-from actors.vocabulary import NOTHING, Action
+from actors.vocabulary import NOTHING
 from harness.checks.check import Case, Check, Ending, Violation
 from harness.checks.witness import Witness
 from harness.scenario.model import Outcome, Property
@@ -32,9 +32,9 @@ class Durability(Check):
         if case.outcome is not Outcome.COMMIT:
             return
         txn = case.txn.id
-        for node, ops in case.txn.work.items():
+        for node, database in case.txn.copies.items():
             remains, facts = ending.nodes[node], case.facts.get(node)
-            writes = any(op.action in (Action.SET, Action.ADD) for op in ops)
+            writes = case.txn.written(database)
             applied = facts is not None and facts.commits > 0
             if writes and not applied and remains.running and txn not in remains.holdings:
                 yield self.violation(

@@ -21,6 +21,7 @@ def _overriding(method: str) -> list[Check]:
 
 _ON_DECISION = _overriding("on_decision")
 _ON_OUTCOME = _overriding("on_outcome")
+_ON_RUN = _overriding("on_run")
 _ON_REMAINS = _overriding("on_remains")
 _CONSEQUENCES = {check.property for check in CHECKS if check.follows_from_a_split}
 
@@ -84,9 +85,12 @@ class Ledger:
 
     def finish(self, ending: Ending) -> None:
         """Run the checks that hold once nothing more will happen."""
-        for case in map(self.case, self.txns):
+        cases = list(map(self.case, self.txns))
+        for case in cases:
             for check in _ON_OUTCOME:
                 self.report(check.on_outcome(case, ending))
+        for check in _ON_RUN:
+            self.report(check.on_run(cases, ending))
         for witness in self.witnesses.values():
             for check in _ON_REMAINS:
                 self.report(check.on_remains(witness, ending))

@@ -15,10 +15,14 @@ class NonBlocking(Check):
         if ending.repaired or not (ending.only_crashes and ending.promises_non_blocking):
             return
         # No protocol can promise it after a total failure: the last to fail may have decided.
-        if not any(_survived(node, case, ending) for node in case.txn.nodes):
+        # A node that relies on others cannot end a transaction, so it is no survivor to count on.
+        cast = case.txn.cast
+        reliance = {spec.name: set(spec.relies_on).intersection(case.txn.nodes) for spec in cast}
+        if not any(_survived(node, case, ending) for node, on in reliance.items() if not on):
             return
-        if nodes := ending.in_doubt(case):
-            down = [node for node, remains in ending.nodes.items() if not remains.running]
+        down = [node for node, remains in ending.nodes.items() if not remains.running]
+        excused = {node for node, on in reliance.items() if on.intersection(down)}
+        if nodes := [node for node in ending.in_doubt(case) if node not in excused]:
             message = f"{case.txn.id} is in doubt at {listing(nodes)}, with {listing(down)} down"
             yield self.violation(case.txn.id, message, nodes)
 

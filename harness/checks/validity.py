@@ -15,7 +15,7 @@ class Validity(Check):
         if not committers:
             return
         txn = case.txn
-        missing = [node for node in txn.work if not _consented(case, node)]
+        missing = [node for node in txn.copies if not _consented(case, node)]
         if missing:
             message = f"{committers[0]} committed {txn.id} without a yes from {listing(missing)}"
             steps = case.evidence(Outcome.COMMIT, committers)
@@ -23,6 +23,9 @@ class Validity(Check):
 
 
 def _consented(case: Case, node: str) -> bool:
-    """A local transaction sends no vote: there the store's own consent is the vote."""
-    facts = case.facts.get(node)
-    return facts is not None and (facts.prepared if case.txn.local else facts.voted_yes)
+    """The node that leads a local transaction sends no vote, nor does one that makes the decision
+    itself, like the last of a chain. There the store's own consent is the vote."""
+    if (facts := case.facts.get(node)) is None:
+        return False
+    decides = node == case.txn.home or Outcome.COMMIT in facts.decisions
+    return facts.voted_yes or (decides and facts.prepared)

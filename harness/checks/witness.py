@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from actors.protocol import Promises
 from actors.step import Step, StoreEvent, Verb
 from actors.vocabulary import NOTHING, Kind, Record
 from harness.scenario.model import Outcome
@@ -49,7 +50,7 @@ class Facts:
 class Witness:
     """Follows the steps of one node."""
 
-    def __init__(self, node: str, data: Mapping[str, int], promises: Mapping[str, str]) -> None:
+    def __init__(self, node: str, data: Mapping[str, int], promises: Promises) -> None:
         self.node = node
         self.promises = promises
         self.facts: dict[str, Facts] = {}

@@ -14,7 +14,7 @@ class WriteAhead(Check):
     watches = (Verb.SEND,)
 
     def on_step(self, step: Step, witness: Witness) -> Iterator[Violation]:
-        record = witness.promises.get(step.kind)
+        record = witness.promises.get((step.kind, step.peer)) or witness.promises.get(step.kind)
         if record and record not in witness.about(step.txn).forced:
             message = f"{step.node} sent {step.kind} for {step.txn} before it forced `{record}`"
             yield self.violation(step.txn, message, [step.node], [step])

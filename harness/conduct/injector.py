@@ -1,7 +1,7 @@
 """Applying faults to a cluster, and undoing them when their time is up."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 from actors import wal
@@ -65,7 +65,7 @@ class Injector:
     def on_disk_failure(self, node: str) -> None:
         course = self._failing_disks[node]
         course.obstacle = ""
-        self._crash(course, None)
+        self._crash(course, None, node)
         course.fired = True
 
     def _apply(self, course: Course, step: Step | None) -> None:
@@ -99,94 +99,112 @@ class Injector:
     def _repaired(self, kind: str, what: str = "") -> None:
         self._recorder.note(self._cluster.now(), Verb.REPAIR, kind, {"what": what})
 
-    def _need_running(self, node: str) -> None:
-        if node not in self._links.running():
-            raise _Obstacle(f"{node} was {'paused' if node in self._links.up else 'down'}")
+    # Nodes. A fault may stand for several, and strikes those of them that it can.
 
-    # Nodes.
+    def _running(self, nodes: Sequence[str]) -> list[str]:
+        if running := [node for node in nodes if node in self._links.running()]:
+            return running
+        raise _Obstacle(f"{nodes[0]} was {'paused' if nodes[0] in self._links.up else 'down'}")
 
-    def _crash(self, course: Course, step: Step | None) -> None:
-        fault, node, cluster = course.fault, course.fault.node, self._cluster
-        if node not in self._links.up:
-            raise _Obstacle(f"{node} was already down")
-        cluster.kill(node)  # Before the freeze, so that a timed kill strikes at any instruction.
+    def _named(self, fault: Fault) -> tuple[str, ...]:
+        """Without the rest of the site, whose disks and stores are their own."""
+        return self._cluster.scenario.struck_by(replace(fault, alone=True))
+
+    def _crash(self, course: Course, step: Step | None, node: str = "") -> None:
+        """`node` is the one whose disk has failed, if that is the cause."""
+        fault, cluster = course.fault, self._cluster
+        struck = cluster.scenario.struck_by(replace(fault, node=node or fault.node))
+        if not (nodes := [node for node in struck if node in self._links.up]):
+            raise _Obstacle(f"{fault.node} was already down")
+        for node in nodes:
+            cluster.kill(node)  # Before the freeze, so a timed kill strikes at any instruction.
         cluster.freeze()
-        self._failing_disks.pop(node, None)
-        self._announce(course, step, node)
-        self._recorder.crashed(node, cluster.now(), self._damage(fault))
+        self._announce(course, step, " ".join(nodes))
+        for node in nodes:
+            self._failing_disks.pop(node, None)
+            self._recorder.crashed(node, cluster.now(), self._damage(fault, node))
         if fault.restart is not None:
-            self.returning.add(node)
-            incarnation = self._links.incarnations[node]
-            self._later(fault.restart, partial(self._come_back, node, incarnation))
+            self.returning.update(nodes)
+            self._later(fault.restart, partial(self._come_back, self._incarnations(nodes)))
 
-    def _damage(self, fault: Fault) -> int:
+    def _incarnations(self, nodes: Sequence[str]) -> set[tuple[str, int]]:
+        return {(node, self._links.incarnations[node]) for node in nodes}
+
+    def _unchanged(self, incarnations: set[tuple[str, int]]) -> list[str]:
+        """Those that have not been started again since."""
+        return [now[0] for now in self._links.incarnations.items() if now in incarnations]
+
+    def _damage(self, fault: Fault, node: str) -> int:
         """Do to a dead node's log what the fault does. Returns the number of its last record."""
-        disk = self._cluster.disk(fault.node)
+        disk = self._cluster.disk(node)
         data = disk.read()
         contents = wal.scan(data)
-        forced_through = self._recorder.ledger.witnesses[fault.node].forced_through
+        forced_through = self._recorder.ledger.witnesses[node].forced_through
         if contents.damage or contents.last < forced_through:
             cause = contents.damage or "forced records are missing"
-            raise HarnessError(f"the log of {fault.node} is damaged, though by no fault: {cause}")
+            raise HarnessError(f"the log of {node} is damaged, though by no fault: {cause}")
         forced = forced_through - contents.base
         if fault.do is Do.POWER_OFF:
             disk.replace(damage.power_off(data, contents.offsets, forced, fault.torn))
             return forced_through
-        if fault.do is Do.CORRUPT:
+        if fault.do is Do.CORRUPT and node in self._named(fault):
             disk.replace(damage.corrupt(data, contents.offsets, forced))
-            self.corrupted[fault.node] = data
+            self.corrupted[node] = data
         return contents.last
 
-    def _come_back(self, node: str, incarnation: int) -> None:
-        if self._links.incarnations[node] == incarnation:  # Else a `restart` fault was sooner.
+    def _come_back(self, incarnations: set[tuple[str, int]]) -> None:
+        if nodes := self._unchanged(incarnations):  # Else a `restart` fault was sooner.
             self._cluster.freeze()
-            self._start(node)
+            self._start(nodes)
 
     def _restart(self, course: Course, step: Step | None) -> None:
-        node = course.fault.node
-        if node in self._links.up:
-            raise _Obstacle(f"{node} was not down")
-        self._announce(course, step, node)
-        self._start(node)
+        struck = self._cluster.scenario.struck_by(course.fault)
+        if not (nodes := [node for node in struck if node not in self._links.up]):
+            raise _Obstacle(f"{course.fault.node} was not down")
+        self._announce(course, step, " ".join(nodes))
+        self._start(nodes)
 
-    def _start(self, node: str) -> None:
-        self.returning.discard(node)
-        if refusal := self._cluster.start([node]).get(node):
-            self._repaired("refused", f"{node} refuses to start: {refusal}")
-        else:
-            self._cluster.arm(node, self._triggers.gates(node))
+    def _start(self, nodes: Sequence[str]) -> None:
+        self.returning.difference_update(nodes)
+        refusals = self._cluster.start(nodes)
+        for node in nodes:
+            if node in refusals:
+                self._repaired("refused", f"{node} refuses to start: {refusals[node]}")
+            else:
+                self._cluster.arm(node, self._triggers.gates(node))
 
     def _pause(self, course: Course, step: Step | None) -> None:
-        node = course.fault.node
-        self._need_running(node)
-        self._links.paused.add(node)
-        self._cluster.pause(node)
-        self._announce(course, step, node)
-        incarnation = self._links.incarnations[node]
-        self._later(course.fault.duration, partial(self._resume, node, incarnation))
+        nodes = self._running(self._cluster.scenario.struck_by(course.fault))
+        for node in nodes:
+            self._links.paused.add(node)
+            self._cluster.pause(node)
+        self._announce(course, step, " ".join(nodes))
+        self._later(course.fault.duration, partial(self._resume, self._incarnations(nodes)))
 
-    def _resume(self, node: str, incarnation: int) -> None:
-        if node in self._links.paused and self._links.incarnations[node] == incarnation:
+    def _resume(self, incarnations: set[tuple[str, int]]) -> None:
+        if nodes := [node for node in self._unchanged(incarnations) if node in self._links.paused]:
             self._cluster.freeze()
-            self._links.paused.remove(node)
-            self._cluster.resume(node)
-            self._repaired("resume", node)
+            for node in nodes:
+                self._links.paused.remove(node)
+                self._cluster.resume(node)
+            self._repaired("resume", " ".join(nodes))
 
     def _fail_disk(self, course: Course, step: Step | None) -> None:
-        node = course.fault.node
-        self._need_running(node)
-        if node in self._failing_disks:
-            raise _Obstacle(f"the disk of {node} was about to fail already")
-        self._failing_disks[node] = course
-        self._cluster.fail_disk(node, DISK_ERRORS[course.fault.error])
-        raise _Obstacle(f"{node} wrote nothing afterwards")  # Until its disk does fail.
+        fault = course.fault
+        nodes = [n for n in self._running(self._named(fault)) if n not in self._failing_disks]
+        if not nodes:
+            raise _Obstacle(f"the disk of {fault.node} was about to fail already")
+        for node in nodes:
+            self._failing_disks[node] = course
+            self._cluster.fail_disk(node, DISK_ERRORS[fault.error])
+        raise _Obstacle(f"{fault.node} wrote nothing afterwards")  # Until its disk does fail.
 
     def _local_abort(self, course: Course, step: Step | None) -> None:
-        node, txn = course.fault.node, course.fault.txn or (step.txn if step else "")
-        self._need_running(node)
-        if not self._cluster.abandon(node, txn):
-            raise _Obstacle(f"{node} had no work {f'of {txn} ' if txn else ''}to roll back")
-        self._announce(course, step, node)
+        fault, txn = course.fault, course.fault.txn or (step.txn if step else "")
+        nodes = [n for n in self._running(self._named(fault)) if self._cluster.abandon(n, txn)]
+        if not nodes:
+            raise _Obstacle(f"{fault.node} had no work {f'of {txn} ' if txn else ''}to roll back")
+        self._announce(course, step, " ".join(nodes))
 
     # Links.
 

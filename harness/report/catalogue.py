@@ -18,6 +18,8 @@ def _protocols() -> Entries:
         {
             "name": name,
             "description": protocol.summary,
+            "unsafe": protocol.unsafe,
+            "joins": list(protocol.joins),
             "options": {key: list(option.choices) for key, option in protocol.options.items()},
         }
         for name, protocol in PROTOCOLS.items()
@@ -48,6 +50,8 @@ def section_text(section: str) -> Iterator[str]:
     rows = []
     for entry in SECTIONS[section]():
         rows.append((entry["name"], entry["description"]))
+        if entry.get("joins"):
+            rows.append(("", f"each database runs one of: {', '.join(entry['joins'])}"))
         for key, choices in entry.get("options", {}).items():
             meaning = PROTOCOLS[entry["name"]].options[key].meaning
             rows.append(("", f"option {key} = {' | '.join(map(str, choices)).lower()}: {meaning}"))

@@ -8,6 +8,7 @@ from actors.protocols import PROTOCOLS
 from actors.step import Phase, Verb
 from faults.triggers import Trigger
 from harness.scenario import schema
+from harness.scenario.database_table import read_databases
 from harness.scenario.expect_table import read_expectation
 from harness.scenario.fault_table import read_fault
 from harness.scenario.fields import (
@@ -15,8 +16,8 @@ from harness.scenario.fields import (
     Mistake,
     at_most,
     choose,
+    claim,
     fold,
-    integer,
     known_keys,
     name,
     quote,
@@ -25,7 +26,7 @@ from harness.scenario.fields import (
 )
 from harness.scenario.model import COORDINATOR, Outcome, Scenario, Transaction
 from harness.scenario.operations import Keys, read_work
-from harness.scenario.schema import DatabaseTable, ScenarioTable, TransactionTable
+from harness.scenario.schema import ScenarioTable, TransactionTable
 from harness.scenario.steps import Cast
 
 
@@ -39,7 +40,7 @@ def build(raw: Mapping[str, Any], label: str, text: str | None = None) -> Scenar
     settings = Settings(
         _timeout(top.timeout), _options(top.options, protocol), top.checkpoint_every
     )
-    data = _databases(top.databases, protocol)
+    databases, data = read_databases(top.databases, protocol)
     keys = Keys(data)
 
     read = [
@@ -48,8 +49,9 @@ def build(raw: Mapping[str, Any], label: str, text: str | None = None) -> Scenar
     ]
     tables = [table for table, _ in read]
     homes = _coordinators(tables, data)
-    nodes = protocol.nodes(list(dict.fromkeys([COORDINATOR, *homes])), list(data), settings.options)
-    at_most(len(nodes), schema.MAX_NODES, "nodes", ("transactions",))
+    nodes = protocol.nodes(list(dict.fromkeys([COORDINATOR, *homes])), databases, settings.options)
+    blame = "transactions" if set(homes) - {COORDINATOR} else "databases"
+    at_most(len(nodes), schema.MAX_NODES, "nodes", (blame,))
     cast = Cast(protocol, nodes, _ids(tables))
     transactions = [
         _transaction(table, index, homes[index], cast, keys) for index, table in enumerate(tables)
@@ -118,42 +120,12 @@ def _options(raw: Mapping[str, Any], protocol: Protocol) -> dict[str, bool | str
     return options
 
 
-def _claim(new: str, taken: dict[str, str], what: str, path: KeyPath) -> None:
-    """Steps ignore letter case, and so do some file systems, so names must differ by more."""
-    if fold(new) in taken:
-        cause = f"there is already a {what} named {taken[fold(new)]!r}"
-        raise Mistake(path, cause, "Choose another name. Letter case does not count.")
-    taken[fold(new)] = new
-
-
-def _databases(raw: Mapping[str, Any], protocol: Protocol) -> dict[str, dict[str, int]]:
-    data: dict[str, dict[str, int]] = {}
-    taken = {COORDINATOR: COORDINATOR}
-    for typed, content in raw.items():
-        path: KeyPath = ("databases", typed)
-        database = name(typed, "database", path)
-        _claim(database, taken, "node", path)
-        table, _ = read_table(content, DatabaseTable, path)
-        choose(table.store, ("builtin",), "store", (*path, "store"))
-        if table.protocol is not None and fold(table.protocol) != protocol.name:
-            cause = f"under {protocol.name} a database cannot run a protocol of its own"
-            raise Mistake((*path, "protocol"), cause, "Leave the key out.")
-        if table.replicas != 1:
-            cause = f"under {protocol.name} a database is one process"
-            raise Mistake((*path, "replicas"), cause, "Leave the key out.")
-        data[database] = {
-            name(key, "key", (*path, "data", key)): integer(value, (*path, "data", key))
-            for key, value in table.data.items()
-        }
-    return data
-
-
 def _ids(tables: Sequence[TransactionTable]) -> list[str]:
     taken: dict[str, str] = {}
     for index, table in enumerate(tables):
         path = ("transactions", index, "id")
         txn = f"t{index + 1}" if table.id is None else name(table.id, "transaction", path)
-        _claim(txn, taken, "transaction", path)
+        claim(txn, taken, "transaction", path)
     return list(taken.values())
 
 
@@ -189,10 +161,13 @@ def _transaction(
             if getattr(table, key) is not None:
                 cause = "a local transaction has no coordinator"
                 raise Mistake((*path, key), cause, f"Leave {key!r} or 'local' out.")
-        (home,) = work
+        specs = [spec for spec in cast.nodes if spec.database in work]
+        home = specs[0].name
+    else:
+        specs = [spec for spec in cast.nodes if spec.name == home or spec.part_of in work]
     at = None if table.at is None else seconds(table.at, (*path, "at"))
     after = None
     if table.after is not None:
         after = cast.trigger(table.after, Phase.AFTER, (*path, "after"))
     veto = table.decide is not None
-    return Transaction(cast.txns[index], work, home, table.local, veto, at, after)
+    return Transaction(cast.txns[index], work, home, tuple(specs), table.local, veto, at, after)

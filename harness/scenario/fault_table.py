@@ -17,9 +17,12 @@ def read_fault(raw: object, cast: Cast, path: KeyPath) -> tuple[Fault, dict[str,
     table, given = read_table(raw, FaultTable, path)
     do = choose(table.do, Do, "fault", (*path, "do"))
     _check_keys(do, given, path)
-    node = cast.node(table.node, (*path, "node")) if table.node is not None else ""
-    if do is Do.LOCAL_ABORT and not cast.nodes[cast.names.index(node)].database:
+    node = cast.node_or_database(table.node, (*path, "node")) if table.node is not None else ""
+    if do is Do.LOCAL_ABORT and not any(spec.database for spec in cast.processes(node)):
         raise Mistake((*path, "node"), f"{node} holds no data to roll back", "Name a database.")
+    if table.alone and node and node not in cast.names and do is not Do.PARTITION:
+        cause = f"{node} stands for all of its processes, so none is struck alone"
+        raise Mistake((*path, "alone"), cause, "Name one process, or leave the key out.")
 
     def step(key: str, phase: Phase = Phase.AFTER) -> Trigger | None:
         return cast.trigger(given[key], phase, (*path, key), node) if key in given else None
@@ -39,9 +42,10 @@ def read_fault(raw: object, cast: Cast, path: KeyPath) -> tuple[Fault, dict[str,
         restart=duration("restart"),
         duration=duration("for"),
         until=step("until"),
-        groups=_groups(table.groups, cast, (*path, "groups")) if do is Do.PARTITION else (),
+        groups=_groups(table, cast, (*path, "groups")) if do is Do.PARTITION else (),
         one_way=table.one_way,
         torn=table.torn,
+        alone=table.alone,
         times=table.times,
         error=choose(table.error, DISK_ERRORS, "disk error", (*path, "error")),
         txn=choose(table.txn, cast.txns, "transaction", (*path, "txn")) if "txn" in given else "",
@@ -71,12 +75,22 @@ def _check_keys(do: Do, given: Mapping[str, Any], path: KeyPath) -> None:
         raise Mistake(path, "it is not clear when the message arrives", fix)
 
 
-def _groups(listed: list[list[str]], cast: Cast, path: KeyPath) -> tuple[tuple[str, ...], ...]:
-    groups = [tuple(cast.node(node, path) for node in group) for group in listed]
-    members = [node for group in groups for node in group]
+def _groups(table: FaultTable, cast: Cast, path: KeyPath) -> tuple[tuple[str, ...], ...]:
+    """A node that is not listed goes with the first of its site that is."""
+    listed = [
+        [spec for text in group for spec in cast.processes(cast.node_or_database(text, path))]
+        for group in table.groups
+    ]
+    members = [spec.name for group in listed for spec in group]
     for node in cast.names:
         if members.count(node) > 1:
             raise Mistake(path, f"{node} is listed twice", "Put each node in one group.")
+    groups = []
+    for group in listed:
+        sites = {spec.site for spec in group if spec.site and not table.alone}
+        mates = [s.name for s in cast.nodes if s.site in sites and s.name not in members]
+        members += mates
+        groups.append((*(spec.name for spec in group), *mates))
     groups.append(tuple(node for node in cast.names if node not in members))
     if sum(map(bool, groups)) < 2:
         fix = "List the nodes to cut off. Those that you leave out form one more group."

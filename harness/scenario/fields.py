@@ -30,6 +30,7 @@ _TOML_WORDS = {
     "`array`": "a list",
     "`array | null`": "a list",
     "`object`": "a table",
+    "`object | null`": "a table",
 }
 
 
@@ -166,6 +167,14 @@ def name(text: object, what: str, path: KeyPath) -> str:
         fix = f"Shorten it to {MAX_NAME_BYTES} bytes."
         raise Mistake(path, f"the name {quote(text)} is too long", fix)
     return tidied
+
+
+def claim(new: str, taken: dict[str, str], what: str, path: KeyPath) -> None:
+    """Steps ignore letter case, and so do some file systems, so names must differ by more."""
+    if fold(new) in taken:
+        cause = f"there is already a {what} named {taken[fold(new)]!r}"
+        raise Mistake(path, cause, "Choose another name. Letter case does not count.")
+    taken[fold(new)] = new
 
 
 def integer(value: object, path: KeyPath) -> int:

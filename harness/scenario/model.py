@@ -7,7 +7,7 @@ from typing import Any
 
 from actors.protocol import NodeSpec, Protocol, Settings
 from actors.step import Input, Verb
-from actors.vocabulary import Op
+from actors.vocabulary import Action, Op
 from faults.kinds import Fault
 from faults.triggers import Trigger
 
@@ -29,6 +29,7 @@ class Property(StrEnum):
     TERMINATION = "termination"
     NON_BLOCKING = "non-blocking"
     DURABILITY = "durability"
+    CONVERGENCE = "convergence"
     WRITE_AHEAD = "write-ahead"
     FORGETTING = "forgetting"
 
@@ -40,6 +41,8 @@ class Transaction:
     """The operations for each database that takes part, in the scenario's order of databases."""
     home: str
     """The node to which the client submits it."""
+    cast: tuple[NodeSpec, ...]
+    """The nodes that have a part in it."""
     local: bool = False
     veto: bool = False
     at: float | None = None
@@ -47,7 +50,16 @@ class Transaction:
 
     @property
     def nodes(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys((self.home, *self.work)))
+        return tuple(spec.name for spec in self.cast)
+
+    @property
+    def copies(self) -> dict[str, str]:
+        """Each node that must run its operations, and whose database that is."""
+        return {spec.name: spec.database for spec in self.cast if spec.database}
+
+    def written(self, database: str) -> set[str]:
+        ops = self.work.get(database, ())
+        return {op.key for op in ops if op.action in (Action.SET, Action.ADD)}
 
     def submission(self) -> Input:
         body = {"work": dict(self.work), "local": self.local, "veto": self.veto}
@@ -92,3 +104,9 @@ class Scenario:
         """The nodes that crash and restart with this one, itself included."""
         site = self.nodes[self.names.index(name)].site
         return tuple(node.name for node in self.nodes if node.site == site) if site else (name,)
+
+    def struck_by(self, fault: Fault) -> tuple[str, ...]:
+        """The nodes that a fault's `node` stands for."""
+        if fault.node not in self.names:
+            return tuple(node.name for node in self.nodes if node.part_of == fault.node)
+        return (fault.node,) if fault.alone else self.site_of(fault.node)

@@ -31,6 +31,8 @@ class DatabaseTable(Struct, rename="kebab"):
     data: Annotated[Table, _like("{ alice = 100 }")] = {}
     protocol: Annotated[str | None, _like('"2pc"')] = None
     replicas: Annotated[int, _like("1", ge=1)] = 1
+    parent: Annotated[str | None, _like('"a"')] = None
+    tree: Annotated[Table | None, _like("{ 2 = 1, 3 = 1 }")] = None
     store: Annotated[str, _like('"builtin"')] = "builtin"
 
 
@@ -57,6 +59,7 @@ class FaultTable(Struct, rename="kebab"):
     groups: Annotated[list[list[str]], _like('[["coordinator", "a"], ["b"]]')] = []
     one_way: Flag = False
     torn: Flag = False
+    alone: Flag = False
     times: Annotated[int, _like("2", ge=1, le=1_000_000)] = 1
     error: Annotated[str, _like('"full"')] = "io"
     txn: Annotated[str | None, _like('"t1"')] = None

@@ -25,7 +25,20 @@ class Cast:
         return [node.name for node in self.nodes]
 
     def node(self, text: object, path: KeyPath) -> str:
-        return choose(text, self.names, "node", path)
+        """One process."""
+        name = self.node_or_database(text, path)
+        if name not in self.names:
+            processes = ", ".join(spec.name for spec in self.processes(name))
+            raise Mistake(path, f"{name} is several processes", f"Name one of: {processes}.")
+        return name
+
+    def node_or_database(self, text: object, path: KeyPath) -> str:
+        databases = (spec.part_of for spec in self.nodes if spec.part_of)
+        return choose(text, dict.fromkeys((*self.names, *databases)), "node", path)
+
+    def processes(self, name: str) -> list[NodeSpec]:
+        """A node, or all those of a database."""
+        return [spec for spec in self.nodes if name in (spec.name, spec.part_of)]
 
     def trigger(self, text: str, phase: Phase, path: KeyPath, node: str = "") -> Trigger:
         """`node` is the one that is meant if the step names none."""

@@ -7,7 +7,7 @@ every member forget.
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
-from actors.protocol import Option
+from actors.protocol import Option, Promises
 from actors.protocols.rounds import Timer
 from actors.protocols.three_phase.coordinator import Coordinator
 from actors.protocols.three_phase.participant import Participant
@@ -26,7 +26,7 @@ class ThreePhaseCommit(TwoPhaseCommit):
     records = (*TwoPhaseCommit.records, Record.PRECOMMIT)
     timers = (*TwoPhaseCommit.timers, Timer.ROUND)
     options: ClassVar[Mapping[str, Option]] = {}
-    promises: ClassVar[Mapping[str, str]] = {
+    promises: ClassVar[Promises] = {
         **TwoPhaseCommit.promises,
         Kind.PRECOMMIT_ACK: Record.PRECOMMIT,
     }

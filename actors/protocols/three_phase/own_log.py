@@ -56,6 +56,7 @@ class AligningParticipant(Participant):
 class OwnLogCommit(ThreePhaseCommit):
     name = "3pc-own-log"
     summary = "UNSAFE as it stands: 3PC whose new leader reads only its own log"
+    unsafe = True
     messages = (*(k for k in ThreePhaseCommit.messages if k != Kind.STATE_REQ), BACK, BACK_ACK)
     records = (*ThreePhaseCommit.records, BACK_RECORD)
     options: ClassVar[Mapping[str, Option]] = {

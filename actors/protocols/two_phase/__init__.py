@@ -7,7 +7,7 @@ termination with the FORGET message that it needs.
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
-from actors.protocol import NodeSpec, Option, Protocol
+from actors.protocol import Database, NodeSpec, Option, Promises, Protocol
 from actors.protocols.local import LocalTransaction
 from actors.protocols.rounds import Timer
 from actors.protocols.two_phase.cooperative import CooperativeCoordinator, CooperativeParticipant
@@ -34,7 +34,7 @@ class TwoPhaseCommit(Protocol):
         "cooperative": Option((False, True), "a participant in doubt asks its peers too"),
         "recovery": Option(("abort", "revote"), "what a coordinator that restarts undecided does"),
     }
-    promises: ClassVar[Mapping[str, str]] = {
+    promises: ClassVar[Promises] = {
         Kind.PREPARE: Record.BEGIN,
         Kind.YES: Record.PREPARED,
         Kind.COMMIT: Record.COMMIT,
@@ -42,15 +42,23 @@ class TwoPhaseCommit(Protocol):
 
     def roles(self, options: Mapping[str, Any]) -> tuple[type[Role], type[Role]]:
         """The classes of the coordinator and of the participants."""
-        if options["cooperative"]:
+        if options.get("cooperative"):
             return CooperativeCoordinator, CooperativeParticipant
         return Coordinator, Participant
 
     def nodes(
-        self, coordinators: Sequence[str], databases: Sequence[str], options: Mapping[str, Any]
+        self, coordinators: Sequence[str], databases: Sequence[Database], options: Mapping[str, Any]
     ) -> list[NodeSpec]:
         coordinator, participant = self.roles(options)
         return [
-            *(NodeSpec(name, coordinator, promises=self.promises) for name in coordinators),
-            *(NodeSpec(db, participant, db, LocalTransaction, self.promises) for db in databases),
+            *(self.coordinator_node(name, coordinator, databases) for name in coordinators),
+            *(
+                NodeSpec(db.name, participant, db.name, LocalTransaction, self.promises)
+                for db in databases
+            ),
         ]
+
+    def coordinator_node(
+        self, name: str, role: type[Role], databases: Sequence[Database]
+    ) -> NodeSpec:
+        return NodeSpec(name, role, promises=self.promises)

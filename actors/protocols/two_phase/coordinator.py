@@ -1,9 +1,9 @@
 """The coordinator of two-phase commit."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from actors.protocols.rounds import DECISION_RECORD, LOGGED_DECISION, Announcer, State, Timer
-from actors.vocabulary import Entry, Kind, Message, Record, Request
+from actors.vocabulary import Body, Entry, Kind, Message, Record, Request
 
 
 class Coordinator(Announcer):
@@ -15,12 +15,19 @@ class Coordinator(Announcer):
     veto = False
 
     def on_request(self, request: Request) -> None:
-        self.participants = tuple(request.work)
-        self.executions = (None,) * len(self.participants)
         self.veto = request.veto
-        for participant, ops in request.work.items():
-            self.send(participant, Kind.WORK, ops=ops)
-        self._await_replies(State.WORKING)
+        self.ship(self.orders(request))
+
+    def orders(self, request: Request) -> Mapping[str, Body]:
+        """What each participant's WORK says."""
+        return {participant: {"ops": ops} for participant, ops in request.work.items()}
+
+    def ship(self, orders: Mapping[str, Body]) -> None:
+        self.participants = tuple(orders)
+        self.executions = (None,) * len(self.participants)
+        for participant, order in orders.items():
+            self.send(participant, Kind.WORK, **order)
+        self.await_replies(State.WORKING, self.participants)
 
     def on_work_done(self, message: Message) -> None:
         if not self.tick_off(State.WORKING, message.sender):
@@ -30,20 +37,34 @@ class Coordinator(Announcer):
             for participant, execution in zip(self.participants, self.executions, strict=True)
         )
         if not self.waiting:
-            self.log(
-                Record.BEGIN,
-                force=True,
-                participants=self.participants,
-                executions=self.executions,
-                veto=self.veto,
-            )
-            self.ask_for_votes()
+            self.on_all_worked()
+
+    def on_all_worked(self) -> None:
+        self.log(
+            Record.BEGIN,
+            force=True,
+            participants=self.participants,
+            executions=self.executions,
+            veto=self.veto,
+        )
+        self.ask_for_votes()
 
     def ask_for_votes(self) -> None:
-        for participant, execution in zip(self.participants, self.executions, strict=True):
-            self.send(participant, Kind.PREPARE, execution=execution, cohort=self.participants)
-        self.executions = ()
-        self._await_replies(State.VOTING)
+        self.open_vote(Kind.PREPARE)
+        self.await_replies(State.VOTING, self.participants)
+
+    def open_vote(self, kind: Kind) -> None:
+        for participant, execution in self.take_executions():
+            self.send(participant, kind, execution=execution, cohort=self.cohort_for(participant))
+
+    def take_executions(self) -> tuple[tuple[str, object], ...]:
+        """Each participant with its token, which is quoted once."""
+        executions, self.executions = self.executions, ()
+        return tuple(zip(self.participants, executions, strict=True))
+
+    def cohort_for(self, participant: str) -> tuple[str, ...]:
+        """Whom a participant may turn to when it is in doubt."""
+        return self.participants
 
     def on_yes(self, message: Message) -> None:
         if self.tick_off(State.VOTING, message.sender) and not self.waiting:
@@ -97,14 +118,14 @@ class Coordinator(Announcer):
             self.announce(self.participants)
 
     def on_restart_undecided(self, begin: Entry) -> None:
-        if self.options["recovery"] == "revote":
+        if self.options.get("recovery") == "revote":
             self.executions = begin.body["executions"]
             self.veto = begin.body["veto"]
             self.ask_for_votes()
         else:
             self.decide(Kind.ABORT)
 
-    def _await_replies(self, state: State) -> None:
-        self.enter(state, self.participants, Timer.REPLY)
+    def await_replies(self, state: State, peers: Iterable[str]) -> None:
+        self.enter(state, peers, Timer.REPLY)
         if self.trusted(self.waiting) != self.waiting:
             self.decide(Kind.ABORT)

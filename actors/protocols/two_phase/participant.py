@@ -53,9 +53,12 @@ class Participant(Party):
         if self.state is State.VOTING:
             # A YES is a promise, so it must outlive a crash.
             self.log(Record.PREPARED, force=True, coordinator=self.coordinator, cohort=self.cohort)
-            self.send(self.coordinator, Kind.YES)
             self.execution = None
-            self.await_decision()
+            self.vote_yes()
+
+    def vote_yes(self) -> None:
+        self.send(self.coordinator, Kind.YES)
+        self.await_decision()
 
     def on_store_refused(self) -> None:
         if self.state is State.VOTING:
@@ -104,10 +107,7 @@ class Participant(Party):
         self.execution = None
         self.enter(State.APPLYING)
         self.log(DECISION_RECORD[decision], force=force)
-        if decision is Kind.COMMIT:
-            self.store.commit()
-        else:
-            self.store.abort()
+        self.store.finish(decision)
 
     def on_store_finished(self) -> None:
         if self.owes_ack:

@@ -1,0 +1,56 @@
+"""The auxiliaries of decentralized and linear databases, which hold a commit back for the agent.
+
+Neither has any state, so neither can time out or restart into a decision of its own. The agent's
+log is the authority, and their unforced records only tell what they have passed on.
+"""
+
+from actors.protocols.merged.layout import Briefed
+from actors.protocols.rounds import DECISION_RECORD
+from actors.vocabulary import Kind, Message
+
+
+class Gatekeeper(Briefed):
+    def on_commit(self, message: Message) -> None:
+        self._take(Kind.COMMIT, message.sender)
+
+    def on_abort(self, message: Message) -> None:
+        self._take(Kind.ABORT, message.sender)
+
+    def _take(self, decision: Kind, teller: str) -> None:
+        if teller == self.layout.agent:
+            self.log(DECISION_RECORD[decision])
+            self.release(decision)
+        else:
+            self.send(teller, Kind.ACK)
+
+    def release(self, decision: Kind) -> None:
+        raise NotImplementedError
+
+    def on_decision_req(self, message: Message) -> None:
+        self.send(self.layout.agent, Kind.DECISION_REQ)
+
+
+class LastVoter(Gatekeeper):
+    """One more voter in a decentralized database. Its vote is the global decision."""
+
+    def release(self, decision: Kind) -> None:
+        vote = Kind.YES if decision is Kind.COMMIT else Kind.NO
+        self.broadcast(self.layout.replicas, vote)
+        self.send(self.layout.agent, Kind.ACK)
+
+
+class ChainEnd(Gatekeeper):
+    """The last node of a linear database's chain. It reports to the agent instead of deciding."""
+
+    def on_yes(self, message: Message) -> None:
+        self.send(self.layout.agent, Kind.YES)
+
+    def on_no(self, message: Message) -> None:
+        self.send(self.layout.agent, Kind.NO)
+
+    def release(self, decision: Kind) -> None:
+        self.send(self.layout.replicas[-1], decision)
+
+    def on_ack(self, message: Message) -> None:
+        """The last replica has the decision, and the chain will see to the rest."""
+        self.send(self.layout.agent, Kind.ACK)

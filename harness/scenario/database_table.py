@@ -1,0 +1,129 @@
+"""The `[databases.NAME]` tables: their data, and the shape that they give the protocol."""
+
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+from actors.protocol import Database, Protocol
+from actors.protocols import PROTOCOLS
+from harness.scenario.fields import (
+    KeyPath,
+    Mistake,
+    at_most,
+    choose,
+    claim,
+    integer,
+    keyword,
+    name,
+    quote,
+    read_table,
+)
+from harness.scenario.model import COORDINATOR
+from harness.scenario.schema import MAX_NODES, DatabaseTable
+
+_Node = TypeVar("_Node", str, int)
+_LEAVE_OUT = "Leave the key out."
+
+
+def read_databases(
+    raw: Mapping[str, Any], protocol: Protocol
+) -> tuple[list[Database], dict[str, dict[str, int]]]:
+    taken = {COORDINATOR: COORDINATOR}
+    paths: dict[str, KeyPath] = {}
+    for typed in raw:
+        database = name(typed, "database", ("databases", typed))
+        claim(database, taken, "node", ("databases", typed))
+        paths[database] = ("databases", typed)
+    databases, data = [], {}
+    for (database, path), content in zip(paths.items(), raw.values(), strict=True):
+        table, _ = read_table(content, DatabaseTable, path)
+        choose(table.store, ("builtin",), "store", (*path, "store"))
+        own = _own_protocol(table, protocol, path)
+        replicas = _replicas(table, protocol, (*path, "replicas"))
+        parent = _parent(table, protocol, list(paths), (*path, "parent"))
+        tree = _tree(table, protocol, own, (*path, "tree"))
+        databases.append(Database(database, own.name, replicas, parent, tree))
+        data[database] = {
+            name(key, "key", (*path, "data", key)): integer(value, (*path, "data", key))
+            for key, value in table.data.items()
+        }
+    parents = {database.name: database.parent for database in databases if database.parent}
+    for database in parents:
+        _refuse_cycle(database, parents, (*paths[database], "parent"))
+    return databases, data
+
+
+def _own_protocol(table: DatabaseTable, protocol: Protocol, path: KeyPath) -> Protocol:
+    if not protocol.joins:
+        if table.protocol is not None and keyword(table.protocol) != protocol.name:
+            cause = f"under {protocol.name} a database cannot run a protocol of its own"
+            raise Mistake((*path, "protocol"), cause, _LEAVE_OUT)
+        return protocol
+    if table.protocol is None:
+        cause = f"{protocol.name} joins the databases' own protocols, and this one names none"
+        fix = f'Add a line like protocol = "{protocol.joins[0]}". It can be any of: '
+        raise Mistake(path, cause, f"{fix}{', '.join(protocol.joins)}.")
+    typed, path = keyword(table.protocol), (*path, "protocol")
+    if typed in PROTOCOLS and typed not in protocol.joins:
+        cause = f"{protocol.name} cannot join a {typed} database"
+        if PROTOCOLS[typed].non_blocking and not protocol.non_blocking:
+            cause += ", whose replicas would decide by themselves if their agent died"
+        fix = f"Use one of: {', '.join(protocol.joins)}."
+        able = [other.name for other in PROTOCOLS.values() if typed in other.joins]
+        raise Mistake(path, cause, f"{fix} Or run the scenario under {able[0]}." if able else fix)
+    return PROTOCOLS[choose(table.protocol, protocol.joins, "local protocol", path)]
+
+
+def _replicas(table: DatabaseTable, protocol: Protocol, path: KeyPath) -> int:
+    if table.replicas != 1 and not protocol.replicated:
+        able = next(other.name for other in PROTOCOLS.values() if other.replicated)
+        cause = f"under {protocol.name} a database is one process"
+        raise Mistake(path, cause, f"Leave the key out, or use a protocol like {able}.")
+    at_most(table.replicas, MAX_NODES, "nodes", path)
+    return table.replicas
+
+
+def _parent(
+    table: DatabaseTable, protocol: Protocol, databases: list[str], path: KeyPath
+) -> str | None:
+    if table.parent is None:
+        return None
+    if not protocol.forms_tree:
+        fix = "Leave the key out. `tree` arranges the replicas within one."
+        cause = f"under {protocol.name} the databases form no tree"
+        raise Mistake(path, cause, fix if protocol.replicated else _LEAVE_OUT)
+    parent = choose(table.parent, (COORDINATOR, *databases), "node", path)
+    return "" if parent == COORDINATOR else parent
+
+
+def _tree(
+    table: DatabaseTable, protocol: Protocol, own: Protocol, path: KeyPath
+) -> dict[int, int] | None:
+    if table.tree is None:
+        return None
+    if not protocol.replicated:
+        fix = "Leave the key out. `parent` puts one database below another."
+        cause = f"under {protocol.name} a database has no replicas to arrange"
+        raise Mistake(path, cause, fix if protocol.forms_tree else _LEAVE_OUT)
+    if not own.forms_tree:
+        raise Mistake(path, f"the replicas of a {own.name} database form no tree", _LEAVE_OUT)
+    numbers = {str(number): number for number in range(1, table.replicas + 1)}
+    fix = f"Use 1 to {table.replicas}, like {{ 2 = 1 }} for 2 below 1. A parent of 0 is the agent."
+    tree = {}
+    for child, parent in table.tree.items():
+        if child not in numbers:
+            raise Mistake((*path, child), f"there is no replica {quote(child)}", fix)
+        if integer(parent, (*path, child)) not in (0, *numbers.values()):
+            raise Mistake((*path, child), f"there is no replica {parent}", fix)
+        tree[numbers[child]] = parent
+    for number in tree:
+        _refuse_cycle(number, tree, path)
+    return tree
+
+
+def _refuse_cycle(start: _Node, parents: Mapping[_Node, _Node], path: KeyPath) -> None:
+    line: list[_Node] = [start]
+    while (parent := parents.get(line[-1])) and parent not in line:
+        line.append(parent)
+    if parent == start:
+        cause = f"the tree has a cycle: {' is below '.join(map(str, (*line, start)))}"
+        raise Mistake(path, cause, "Hang one of them from the root, by giving it no parent.")
