@@ -64,10 +64,14 @@ class Ending:
 
     def in_doubt(self, case: Case) -> list[str]:
         """The running nodes that have promised to commit and cannot act on an outcome."""
+        # One that holds no data and makes no promise only passes the votes of others on.
+        relays = {spec.name for spec in case.txn.cast if spec.serves and not spec.promises}
         return [
             node
             for node, facts in case.facts.items()
-            if self.nodes[node].running and (facts.in_doubt or self._prepared(node, case.txn.id))
+            if self.nodes[node].running
+            and node not in relays
+            and (facts.in_doubt or self._prepared(node, case.txn.id))
         ]
 
     def _prepared(self, node: str, txn: str) -> bool:

@@ -1,11 +1,10 @@
 """The auxiliaries of decentralized and linear databases, which hold a commit back for the agent.
 
-Neither has any state, so neither can time out or restart into a decision of its own. The agent's
-log is the authority, and their unforced records only tell what they have passed on.
+Neither has any state or log, so neither can time out or restart into a decision of its own. They
+only pass on what the agent says, and ask it when they are asked.
 """
 
 from actors.protocols.merged.layout import Briefed
-from actors.protocols.rounds import DECISION_RECORD
 from actors.vocabulary import Kind, Message
 
 
@@ -18,7 +17,6 @@ class Gatekeeper(Briefed):
 
     def _take(self, decision: Kind, teller: str) -> None:
         if teller == self.layout.agent:
-            self.log(DECISION_RECORD[decision])
             self.release(decision)
         else:
             self.send(teller, Kind.ACK)

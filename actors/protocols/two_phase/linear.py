@@ -46,7 +46,7 @@ class Participant(TwoPhaseParticipant, Announcer):
     def on_no(self, message: Message) -> None:
         if self.state in UNPREPARED:
             self.give_up()
-        pass_along(self, Kind.NO, message.body["chain"][1:])
+        pass_along(self, Kind.NO, message.body.get("chain", ())[1:])
 
     def on_store_prepared(self) -> None:
         if self.onward:
