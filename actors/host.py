@@ -89,7 +89,7 @@ class Host:
         self._answers: deque[Answer] = deque()
         self._calls: deque[tuple[str, str, tuple[Any, ...]]] = deque()
         self._parked: dict[str, _Parked] = {}
-        self._recovered = False
+        self.recovered = False
         self._turn: Turn | None = None
         self._start = {
             "incarnation": incarnation,
@@ -135,7 +135,7 @@ class Host:
 
     def _run(self) -> Turn:
         """Transactions that force a record in one turn share one fsync."""
-        if not self._recovered:
+        if not self.recovered:
             yield from self._recover()
         while True:
             yield from self._follow_up()
@@ -158,7 +158,7 @@ class Host:
     # Inputs.
 
     def _recover(self) -> Turn:
-        self._recovered = True
+        self.recovered = True
         histories: dict[str, list[Entry]] = {}
         for entry in self.log.entries:
             if entry.kind not in _DATA_RECORDS:

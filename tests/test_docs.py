@@ -77,7 +77,7 @@ def test_the_readme_shows_what_the_demo_prints(indoubt):
 
 
 def test_the_table_of_costs_is_what_runs_report(tmp_path):
-    row = r"^\| `(\w+)`(, cooperative)? \| (\d+) \| (\d+) \| (\d+) \| (\d+) \|$"
+    row = r"^\| `([\w-]+)`(, cooperative)? \| (\d+) \| (\d+) \| (\d+) \| (\d+) \|$"
     rows = re.findall(row, PAGES["docs/figures.md"], re.MULTILINE)
     assert {protocol for protocol, *_ in rows} == set(PROTOCOLS)
     for protocol, cooperative, count, *figures in rows:

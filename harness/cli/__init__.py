@@ -6,9 +6,11 @@ import sys
 import typer
 
 from harness.cli.exits import Exit
+from harness.cli.explore import explore
 from harness.cli.inspect import list_, log
 from harness.cli.new import new
 from harness.cli.run import run
+from harness.cli.soak import soak
 from harness.errors import HarnessError, ProtocolError, ScenarioError
 from harness.report.terminal import complain
 
@@ -20,6 +22,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command()(run)
+app.command()(soak)
+app.command()(explore)
 app.command("list")(list_)
 app.command()(new)
 app.command()(log)

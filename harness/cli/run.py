@@ -2,7 +2,6 @@
 
 import json
 import os
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -15,7 +14,7 @@ from harness.cli.options import Json, Out
 from harness.errors import ProtocolError, ScenarioError
 from harness.folder import DEFAULT_PARENT
 from harness.report.run import show_run, show_verdict
-from harness.report.terminal import complain, say
+from harness.report.terminal import complain, inform, say
 from harness.result import as_json
 from harness.runtimes import RUNTIMES
 from harness.scenario import Scenario
@@ -41,7 +40,7 @@ def run(
     failures = 0
     for label, scenario in scenarios:
         if scenario.schedule and runtime == "process":
-            say(f"{label}: only sim and lockstep keep to a schedule", "yellow", sys.stderr)
+            inform(f"{label}: only sim and lockstep keep to a schedule")
         try:
             result = runner.run(scenario, runtime=runtime, out=out)
         except ProtocolError as error:
@@ -70,7 +69,12 @@ def _load_all(targets: list[str], seed: int | None) -> list[tuple[str, Scenario]
     """Validate every file before the first process starts, and report all that are wrong."""
     scenarios, errors = [], []
     for target in targets:
-        for file in find(target):
+        try:
+            files = find(target)
+        except ScenarioError as error:
+            errors.append(str(error))
+            continue
+        for file in files:
             label = str(file) if os.path.lexists(target) else f"{file.parent.name}/{file.stem}"
             try:
                 scenarios.append((label, runner.prepare(file, seed)))

@@ -25,6 +25,11 @@ def say(text: str = "", colour: str | None = None, stream: TextIO | None = None)
         raise HarnessError(f"the output cannot be written ({error.strerror})") from None
 
 
+def inform(text: str) -> None:
+    with contextlib.suppress(OSError):
+        _write(sys.stderr, text, None)
+
+
 def complain(text: str) -> None:
     with contextlib.suppress(OSError):
         _write(sys.stderr, f"error: {text}", "red")

@@ -50,6 +50,10 @@ class Cluster(ABC):
         """Every running node has had its turn since the last fault or repair."""
         return True
 
+    def drop_traces(self) -> None:
+        """Empty the trace files of a frozen cluster. Only nodes on the wall clock run so long."""
+        raise NotImplementedError
+
     @abstractmethod
     def now(self) -> float:
         """Seconds since the run began."""

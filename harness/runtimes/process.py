@@ -129,6 +129,9 @@ class ProcessCluster(Cluster):
     def audit(self, node: str) -> Audit:
         return Audit.unpacked(*self._ask([self._lines[node]], Command.AUDIT))
 
+    def drop_traces(self) -> None:
+        self._board.drop_traces()
+
     def close(self) -> None:
         self._board.close()
 

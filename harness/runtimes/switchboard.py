@@ -14,6 +14,7 @@ from typing import Any
 import msgpack
 import psutil
 
+from actors import tracefile
 from actors.disk import FileDisk
 from actors.process.control import READ_BYTES, Command, Launch, Report
 from actors.step import Step, Stop
@@ -112,6 +113,14 @@ class Switchboard:
         self.wait_for([line], lambda line: line.ended)
         # A step that reached the file but not the harness had no effect, and may be cut short.
         os.truncate(line.launch.folder / "trace", line.traced_bytes)
+
+    def drop_traces(self) -> None:
+        """The nodes must be held. They append, so they go on at the new ends of their files."""
+        tracefile.create(self._folder.path / "trace")
+        for line in self._lines:
+            tracefile.create(trace := line.launch.folder / "trace")
+            line.traced_bytes = trace.stat().st_size
+            os.truncate(line.launch.folder / "stderr", 0)
 
     def wait_for(self, lines: list[Line], ready: Callable[[Line], bool]) -> None:
         deadline = time.monotonic() + PATIENCE_SECONDS

@@ -1,0 +1,104 @@
+"""`indoubt soak`."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from harness import runner
+from harness.cli import searching
+from harness.cli.options import Json, Out
+from harness.errors import ScenarioError
+from harness.folder import DEFAULT_PARENT, claim
+from harness.report.progress import Progress
+from harness.runtimes import RUNTIMES
+from harness.scenario import load
+from harness.scenario.model import Outcome
+from harness.scenario.schema import MAX_NODES, MAX_SEED
+
+_USUAL_DURATION = "1m"
+_MOST_CLIENTS = 1_000
+_MOST_JOBS = 256
+_MOST_RUNS = 10**9
+
+
+def soak(
+    target: Annotated[
+        str | None, Argument(metavar="FILE|NAME", help="Gives the protocol and the databases.")
+    ] = None,
+    protocol: Annotated[str | None, Option(metavar="P", help="In place of a file.")] = None,
+    duration: Annotated[
+        str | None, Option("--for", metavar="DURATION", help=f"By default {_USUAL_DURATION}.")
+    ] = None,
+    runs: Annotated[
+        int | None, Option(metavar="N", help="So many seeds, a short run each.")
+    ] = None,
+    faults: Annotated[
+        str | None,
+        Option(
+            metavar="KINDS",
+            help="Like kill,partition. Or all, or none. By default, all that the protocol claims"
+            " to survive.",
+        ),
+    ] = None,
+    databases: Annotated[int | None, Option(metavar="N", help="With --protocol.")] = None,
+    clients: Annotated[int, Option(metavar="N", help="Transactions at a time.")] = 4,
+    runtime: Annotated[str, Option(help=", ".join(RUNTIMES))] = "process",
+    seed: Annotated[int, Option(metavar="N", help="The first seed.")] = 0,
+    jobs: Annotated[int, Option(metavar="N", help="Local processes that share the seeds.")] = 1,
+    cluster: Annotated[
+        str | None, Option(metavar="ADDRESS", help="A dask scheduler, whose workers share them.")
+    ] = None,
+    out: Out = Path(DEFAULT_PARENT),
+    as_lines: Json = False,
+) -> None:
+    """Run random transfers under random faults."""
+    # Imported here, so that `indoubt run` starts without them.
+    from harness.report.search import show_soak
+    from harness.search.soak import order as orders
+    from harness.search.soak.campaign import Campaign, Effort
+    from harness.search.soak.rounds import Rounds
+    from harness.search.soak.tally import Tally
+
+    if (target is None) == (protocol is None):
+        raise ScenarioError("it is not clear what to soak. Give either a scenario or --protocol.")
+    _not_both("--for", duration, "--runs", runs)
+    _not_both("--jobs", jobs if jobs != 1 else None, "--cluster", cluster)
+    _not_both("a scenario", target, "--databases", databases)
+    effort = Effort(
+        searching.within("--seed", seed, 0, MAX_SEED // 2),
+        None if runs is None else searching.within("--runs", runs, 1, _MOST_RUNS),
+        searching.duration(duration or _USUAL_DURATION) if runs is None else None,
+        searching.within("--jobs", jobs, 1, _MOST_JOBS),
+        cluster,
+    )
+    clients = searching.within("--clients", clients, 1, _MOST_CLIENTS)
+    runtime = runner.runtime_named(runtime)
+    if target is not None:
+        order = orders.like(load(target), clients, runtime)
+    else:
+        if databases is not None:
+            searching.within("--databases", databases, 1, MAX_NODES - 1)
+        order = orders.of_protocol(protocol or "", databases, clients, runtime)
+    sample = Rounds(order, seed).scenario
+    kinds = orders.survivable(sample)
+    order = replace(
+        order, faults=kinds if faults is None else searching.fault_kinds(faults, orders.FAULTS)
+    )
+    folder = claim(out, f"soak-{sample.protocol.name}")
+    with Progress() as progress:
+
+        def report(tally: Tally, seconds: float) -> None:
+            share = seconds / effort.seconds if effort.seconds else tally.runs / (runs or 1)
+            commits, aborts = tally.outcomes[Outcome.COMMIT], tally.outcomes[Outcome.ABORT]
+            text = f"{commits:,} committed, {aborts:,} aborted, {tally.faults.total():,} faults"
+            progress.show(seconds, text, share)
+
+        summary = Campaign(order, effort, sample.protocol, folder).run(report)
+    searching.conclude(summary, as_lines, lambda: show_soak(summary), summary.interrupted)
+
+
+def _not_both(first: str, one: object, second: str, other: object) -> None:
+    if one is not None and other is not None:
+        raise ScenarioError(f"{first} and {second} do not go together. Keep one of the two.")

@@ -1,0 +1,1 @@
+"""Finding a failure: soak, explore, and shrinking what they find."""

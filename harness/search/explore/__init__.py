@@ -1,0 +1,1 @@
+"""Exhaustive search of the real roles, over fault placements, delivery orders and time-outs."""

@@ -1,0 +1,96 @@
+"""The checks, applied to states of the search."""
+
+from dataclasses import replace
+
+from harness.checks.check import Ending, Violation
+from harness.checks.ledger import Ledger
+from harness.checks.witness import Witness
+from harness.search.explore.model import Model
+from harness.search.explore.state import State, is_quiet
+
+_MOST_DELIVERIES_IN_A_ROW = 20_000
+_MOST_ROUNDS = 200
+
+
+class EndlessError(Exception):
+    """With no further fault, the protocol never comes to rest."""
+
+
+class Judge:
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._scenario = model.scenario
+        self._safe: set[tuple[object, ...]] = set()
+        self._rounds: dict[State, State] = {}
+
+    def safety(self, state: State) -> list[Violation]:
+        testimonies = tuple([site.local.testimony for site in state[:-1]])
+        if testimonies in self._safe:
+            return []
+        ledger = Ledger({site.local.witness.node: site.local.witness for site in state[:-1]})
+        for txn in self._scenario.transactions:
+            ledger.expect(txn)
+            ledger.judge(txn.id)
+        if not ledger.violations:
+            self._safe.add(testimonies)
+        return ledger.violations
+
+    def is_final(self, state: State) -> bool:
+        """Whether a quiet state can last for ever: rounds of time-outs lead back to it."""
+        model = self._model
+        if any(model.arrivable(state)) or any(model.next_batch(state)):
+            return False
+        passed = {state}
+        later = state
+        for _ in range(_MOST_ROUNDS):
+            later = self._rounds.get(later) or self._rounds.setdefault(later, self._round(later))
+            if later in passed:
+                return later == state
+            passed.add(later)
+        raise EndlessError("each round of time-outs brings a new state")
+
+    def progress(self, state: State) -> tuple[list[Violation], bool]:
+        """What a final state violates, and whether a running node is in doubt there."""
+        world = state[-1]
+        locals_ = dict(zip(self._scenario.names, (site.local for site in state[:-1]), strict=True))
+        ledger = Ledger({n: _excused(x.witness, world.hindered) for n, x in locals_.items()})
+        for txn in self._model.started(state):
+            ledger.expect(txn)
+        ending = Ending(
+            {name: local.remains for name, local in locals_.items()},
+            repaired=not world.sides and all(local.up for local in locals_.values()),
+            only_crashes=not world.sides,
+            promises_non_blocking=self._scenario.protocol.non_blocking,
+        )
+        ledger.finish(ending)
+        return ledger.violations, any(ending.in_doubt(ledger.case(txn)) for txn in ledger.txns)
+
+    def drain(self, state: State) -> State:
+        """Deliver messages, on each link in turn, until none is under way."""
+        states = self._model.states
+        while state[-1].urgent:
+            _, state = next(self._model.urgent(state))
+        for turn in range(_MOST_DELIVERIES_IN_A_ROW):
+            if is_quiet(state):
+                return state
+            for node in self._model.everyone:
+                if heads := states.deliveries(state[node]):
+                    state = states.deliver(state, heads[turn % len(heads)])
+        raise EndlessError("its messages never cease")
+
+    def _round(self, state: State) -> State:
+        model = self._model
+        for timer in [timer for site in state[:-1] for timer in site.local.timers]:
+            if timer in (local := state[timer.to].local).timers:
+                state = self.drain(model.states.apply(state, model.nodes.react(local, timer)))
+        return state
+
+
+def _excused(witness: Witness, hindered: frozenset[str]) -> Witness:
+    """A copy that knows what the search tracks for a whole path."""
+    copy = Witness.__new__(Witness)
+    vars(copy).update(vars(witness))
+    copy.facts = {txn: replace(f, hindered=txn in hindered) for txn, f in witness.facts.items()}
+    for txn in hindered - copy.facts.keys():
+        copy.about(txn).hindered = True
+    return copy

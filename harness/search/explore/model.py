@@ -1,0 +1,248 @@
+"""The moves that the search may make, besides delivering the head of a queue."""
+
+from collections.abc import Collection, Iterator
+from itertools import combinations, combinations_with_replacement
+
+from actors.step import Input, Verb
+from faults.kinds import Do
+from harness.scenario import Scenario, Transaction
+from harness.search.explore.nodes import NO_LINK, RECOVER, Letter, Nodes, Reaction
+from harness.search.explore.state import ANYWHERE, NETWORK, Move, State, States, bits, is_quiet
+
+EARLY_TIMEOUT = "timeout"
+_CRASHES = (Do.KILL, Do.POWER_OFF)
+_AT_A_NODE = (*_CRASHES, Do.DROP, Do.DELAY, Do.DUPLICATE, Do.LOCAL_ABORT, EARLY_TIMEOUT)
+_IN_THE_NETWORK = (Do.PARTITION, Do.RESTART)
+FAULTS: tuple[str, ...] = (*_AT_A_NODE, *_IN_THE_NETWORK)
+"""Time-outs and restarts are free while no message is under way, and faults otherwise."""
+
+Moves = Iterator[tuple[Move, State]]
+
+
+class Model:
+    def __init__(self, scenario: Scenario, faults: Collection[str], repairs: bool) -> None:
+        self.scenario = scenario
+        self.nodes = Nodes(scenario)
+        self.states = States(self.nodes, len(scenario.nodes))
+        self.everyone = range(len(scenario.nodes))
+        self.sites = [
+            frozenset(map(scenario.names.index, scenario.site_of(name))) for name in scenario.names
+        ]
+        """For each node, those that share its fate."""
+        self._faults = faults
+        self._crashes = [do for do in _CRASHES if do in faults]
+        self._repairs = repairs
+        self._places = [min(site) for site in self.sites]
+        self._batches = _batches(scenario)
+
+    def start(self, faults: tuple[int, ...]) -> State:
+        """All nodes are up and idle, and these faults may happen."""
+        nodes = self.nodes
+        started = (nodes.start(local).after for local in nodes.unborn())
+        ready = (nodes.react(local, self._recovery(local.index)).after for local in started)
+        excused = frozenset(txn.id for txn in self.scenario.transactions if faults)
+        return self.states.changed(self.states.at_rest(ready), faults=faults, hindered=excused)
+
+    def plans(self, count: int) -> Iterator[tuple[int, ...]]:
+        """The ways to share so many faults among the places."""
+        places = [NETWORK] if any(do in self._faults for do in _IN_THE_NETWORK) else []
+        if any(do in self._faults for do in _AT_A_NODE):
+            places += dict.fromkeys(self._places)
+        return combinations_with_replacement(places, count)
+
+    def may_fail(self, state: State, node: int) -> bool:
+        faults = state[-1].faults
+        return bool(faults) and (self._places[node] in faults or ANYWHERE in faults)
+
+    def submission(self, txn: Transaction) -> Letter:
+        return self.nodes.letter(self.scenario.names.index(txn.home), txn.submission())
+
+    def started(self, state: State) -> list[Transaction]:
+        txns = (txn for batch in self._batches[: state[-1].submitted] for txn in batch)
+        return [txn for txn in txns if self.submission(txn) not in state[-1].loose]
+
+    # What can happen at any time.
+
+    def urgent(self, state: State) -> Moves:
+        letter, *rest = state[-1].urgent
+        return self._take(self.states.changed(state, urgent=tuple(rest)), letter)
+
+    def options(self, state: State, node: int) -> Moves:
+        """What may happen at a node, though it need not."""
+        for letter in dict.fromkeys(self.arrivable(state)):
+            if letter.to == node:
+                loose = list(state[-1].loose)
+                loose.remove(letter)
+                yield from self._take(self.states.changed(state, loose=tuple(loose)), letter)
+        local = state[node].local
+        if not (local.up and self.may_fail(state, node)):
+            return
+        yield from self._crash(state, node, None)
+        spent = self._spend(state, self._places[node])
+        for delivery in self.states.deliveries(state[node]):
+            yield from self._crash(self.states.pop(state, delivery.letter), node, delivery.letter)
+            if delivery.letter.input.verb == Verb.RECV:
+                yield from self._tamper(spent, delivery.letter)
+        for letter in local.timers if EARLY_TIMEOUT in self._faults else ():
+            yield from self._take(spent, letter)
+        for letter in local.abandons if Do.LOCAL_ABORT in self._faults else ():
+            yield from self._take(spent, letter)
+
+    def upsets(self, state: State) -> Moves:
+        """The faults that strike no single node."""
+        if (spent := self._in_the_network(state)) is None:
+            return
+        for side in self._sides():
+            yield Move(fault=Do.PARTITION, nodes=side), self._partition(spent, side)
+        for site in state[:-1]:
+            for delivery in self.states.deliveries(site):
+                popped = self.states.pop(spent, delivery.letter)
+                yield from self._cut_short(popped, delivery.letter, delivery.reaction)
+        if Do.RESTART in self._faults and not is_quiet(state):
+            yield from self._restarts(spent)
+
+    def arrivable(self, state: State) -> Iterator[Letter]:
+        world, names = state[-1], self.scenario.names
+        for letter in world.loose:
+            sender = names.index(letter.input.peer) if letter.input.peer else letter.to
+            if state[letter.to].local.up and not world.cuts(sender, letter.to):
+                yield letter
+
+    # What can happen only while no message is under way.
+
+    def stimuli(self, state: State) -> Moves:
+        yield from self.next_batch(state)
+        for site in state[:-1]:
+            for timer in site.local.timers:
+                yield from self._take(state, timer)
+        yield from self._restarts(state)
+        world = state[-1]
+        if self._repairs and world.sides:
+            live = [node for node in self.everyone if state[node].local.up]
+            news = (self._notice(Verb.TRUST, a, b) for a in live for b in live if world.cuts(a, b))
+            yield Move(fault=Do.HEAL), self.states.changed(state, sides=(), urgent=tuple(news))
+
+    def next_batch(self, state: State) -> Moves:
+        world = state[-1]
+        if world.submitted == len(self._batches) or any(not x.input.peer for x in world.loose):
+            return
+        letters = map(self.submission, self._batches[world.submitted])
+        loose = _sorted((*world.loose, *letters))
+        yield Move(), self.states.changed(state, submitted=world.submitted + 1, loose=loose)
+
+    def _restarts(self, state: State) -> Moves:
+        for site in dict.fromkeys(self.sites) if self._repairs else ():
+            nodes = sorted(site)
+            unheard = any(other.queues[node] for other in state[:-1] for node in nodes)
+            if state[nodes[0]].local.up or unheard:
+                continue
+            after = state
+            for node in nodes:
+                after = self.states.apply(after, self.nodes.start(state[node].local))
+            news = list(map(self._recovery, nodes))
+            for node in nodes:
+                for peer in (peer for peer in self.everyone if peer not in site):
+                    if state[peer].local.up and not state[-1].cuts(peer, node):
+                        news.append(self._notice(Verb.TRUST, peer, node))
+                    else:
+                        news.append(self._notice(Verb.SUSPECT, node, peer))
+            yield Move(fault=Do.RESTART, nodes=site), self.states.changed(after, urgent=tuple(news))
+
+    # One input, with or without a fault in the middle.
+
+    def _take(self, state: State, letter: Letter) -> Moves:
+        reaction = self.nodes.react(state[letter.to].local, letter)
+        yield Move(letter, reaction), self.states.apply(state, reaction)
+        if self.may_fail(state, letter.to):
+            yield from self._crash(state, letter.to, letter)
+        if not state[-1].urgent and (spent := self._in_the_network(state)):
+            yield from self._cut_short(spent, letter, reaction)
+
+    def _crash(self, state: State, node: int, letter: Letter | None) -> Moves:
+        site = self.sites[node]
+        others = [other for other in self.everyone if other not in site]
+        news = [self._notice(Verb.SUSPECT, other, dead) for dead in site for other in others]
+        state = self._spend(state, self._places[node])
+        if state[-1].urgent:
+            urgent = tuple(item for item in state[-1].urgent if item.to not in site)
+            state = self.states.changed(state, urgent=urgent)
+        for do in self._crashes:
+            for reaction in self.nodes.interrupt(state[node].local, letter, do):
+                after = self.states.apply(state, reaction)
+                for mate in site - {node}:
+                    (crash,) = self.nodes.interrupt(state[mate].local, None, do)
+                    after = self.states.apply(after, crash)
+                yield Move(letter, reaction, do, site), self.states.post(after, news)
+
+    def _cut_short(self, state: State, letter: Letter, reaction: Reaction) -> Moves:
+        """A partition that begins between two sends of one handler."""
+        for side in self._sides():
+            for sent, send in enumerate(reaction.sends[:-1], 1):
+                if (send.to in side) != (letter.to in side):
+                    cut = self.states.changed(
+                        self.states.apply(state, reaction, sent), sides=(*state[-1].sides, side)
+                    )
+                    after = self.states.post(cut, reaction.sends[sent:])
+                    after = self._partition(self.states.changed(after, sides=state[-1].sides), side)
+                    yield Move(letter, reaction, Do.PARTITION, side, sent), after
+
+    def _tamper(self, state: State, head: Letter) -> Moves:
+        if Do.DROP in self._faults:
+            yield Move(head, fault=Do.DROP), self.states.pop(state, head)
+        for do in (Do.DELAY, Do.DUPLICATE):
+            if do in self._faults:
+                late = self.nodes.letter(head.to, head.input._replace(ref=NO_LINK))
+                after = self.states.changed(state, loose=_sorted((*state[-1].loose, late)))
+                yield (
+                    Move(head, fault=do),
+                    self.states.pop(after, head) if do is Do.DELAY else after,
+                )
+
+    def _partition(self, state: State, side: frozenset[int]) -> State:
+        live = [node for node in self.everyone if state[node].local.up]
+        apart = ((a, b) for a in live for b in live if (a in side) != (b in side))
+        told = self.states.post(state, [self._notice(Verb.SUSPECT, *pair) for pair in apart])
+        return self.states.changed(told, sides=(*state[-1].sides, side))
+
+    def _sides(self) -> Iterator[frozenset[int]]:
+        """Each way to split the sites in two, as the side without the first."""
+        sites = list(dict.fromkeys(self.sites))[1:] if Do.PARTITION in self._faults else []
+        for size in range(1, len(sites) + 1):
+            yield from (frozenset().union(*side) for side in combinations(sites, size))
+
+    def _in_the_network(self, state: State) -> State | None:
+        faults = state[-1].faults
+        return self._spend(state, NETWORK) if faults and faults[0] < 0 else None
+
+    def _spend(self, state: State, place: int) -> State:
+        faults = list(state[-1].faults)
+        faults.remove(place if place in faults else ANYWHERE)
+        return self.states.changed(state, faults=tuple(faults))
+
+    def _recovery(self, node: int) -> Letter:
+        return self.nodes.letter(node, Input(RECOVER))
+
+    def _notice(self, verb: Verb, node: int, peer: int) -> Letter:
+        return self.nodes.letter(node, Input(verb, peer=self.scenario.names[peer]))
+
+    def sent_in(self, move: Move, after: State) -> int:
+        """The set of the letters that a move may have put on their way, and perhaps more."""
+        queued = bits(move.reaction.sends) if move.reaction else 0
+        for site in after[:-1] if move.fault else ():
+            queued |= site.queued
+        return queued
+
+
+def _batches(scenario: Scenario) -> list[list[Transaction]]:
+    """Runs of transactions that may overlap. Each run starts when no message is under way."""
+    batches: list[list[Transaction]] = []
+    for txn in scenario.transactions:
+        if batches and (scenario.clients > 1 or txn.at is not None or txn.after):
+            batches[-1].append(txn)
+        else:
+            batches.append([txn])
+    return batches
+
+
+def _sorted(letters: tuple[Letter, ...]) -> tuple[Letter, ...]:
+    return tuple(sorted(letters, key=lambda letter: letter.bit))

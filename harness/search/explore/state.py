@@ -1,0 +1,170 @@
+"""A state of the whole system, and the ways to change one.
+
+A state is a tuple: a `Site` for each node, and then the `World`. Both are interned, so a state
+hashes and compares by a few addresses.
+"""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from harness.search.explore.nodes import Letter, Local, Nodes, Reaction
+
+Queues = tuple[tuple[Letter, ...], ...]
+State = tuple[Any, ...]
+
+NETWORK = -1
+"""A fault that is still to come is marked with the node that it will strike, or with this."""
+ANYWHERE = -2
+"""Only the unreduced search leaves the place open."""
+
+
+class Move(NamedTuple):
+    """One transition, told in enough detail to write it into a scenario."""
+
+    letter: Letter | None = None
+    reaction: Reaction | None = None
+    fault: str = ""
+    """A kind of fault or repair, which happens to the letter or during the reaction."""
+    nodes: frozenset[int] = frozenset()
+    """Those that crash or restart, or one side of a partition."""
+    sent: int = 0
+    """How many of the reaction's messages left before a partition began."""
+
+
+@dataclass(eq=False, slots=True)
+class Delivery:
+    """A site takes the head of one of its queues."""
+
+    letter: Letter
+    reaction: Reaction
+    site: "Site"
+    move: Move
+    sent: int
+    """The set of the letters that it sends."""
+    rank: int
+    """The search tries the lowest first. It rises when the delivery proves to be in a race."""
+    verdicts: dict[tuple[int, int], bool] = field(default_factory=dict)
+
+
+@dataclass(eq=False, slots=True)
+class Site:
+    """A node, and what is on its way to it: a FIFO queue for each sender."""
+
+    local: Local
+    queues: Queues
+    queued: int
+    """The set of the letters in the queues."""
+    deliveries: list[Delivery] | None = None
+    pushed: dict[Letter, "Site"] = field(default_factory=dict)
+
+
+@dataclass(eq=False, frozen=True, slots=True)
+class World:
+    faults: tuple[int, ...] = ()
+    """The places of the faults that may still happen."""
+    sides: tuple[frozenset[int], ...] = ()
+    """One side of each partition in force."""
+    urgent: tuple[Letter, ...] = ()
+    """What a restart or a heal sets off. It is handled before anything else."""
+    loose: tuple[Letter, ...] = ()
+    """What may arrive at any time: late messages, and transactions that may overlap others."""
+    submitted: int = 0
+    hindered: frozenset[str] = frozenset()
+    """The transactions that need not commit."""
+
+    def cuts(self, sender: int, receiver: int) -> bool:
+        return any((sender in side) != (receiver in side) for side in self.sides)
+
+
+class States:
+    """Builds states from interned parts."""
+
+    def __init__(self, nodes: Nodes, count: int) -> None:
+        self._nodes = nodes
+        self._empty: Queues = ((),) * count
+        self._sites: dict[tuple[Local, Queues], Site] = {}
+        self._worlds: dict[Hashable, World] = {}
+
+    def at_rest(self, locals_: Iterable[Local]) -> State:
+        return self.changed((*(self._site(local, self._empty) for local in locals_), World()))
+
+    def changed(self, state: State, **changes: Any) -> State:
+        """The same sites in a changed world."""
+        values = {name: getattr(state[-1], name) for name in World.__slots__} | changes
+        key = tuple(values.values())
+        world = self._worlds.get(key) or self._worlds.setdefault(key, World(**values))
+        return (*state[:-1], world)
+
+    def deliveries(self, site: Site) -> list[Delivery]:
+        if site.deliveries is None:
+            site.deliveries = []
+            for head in (queue[0] for queue in site.queues if queue):
+                reaction = self._nodes.react(site.local, head)
+                after = self._site(reaction.after, _without(site.queues, head))
+                rank = (reaction.after is not site.local) + bool(reaction.sends)
+                move, sent = Move(head, reaction), bits(reaction.sends)
+                site.deliveries.append(Delivery(head, reaction, after, move, sent, rank))
+        return site.deliveries
+
+    def deliver(self, state: State, delivery: Delivery) -> State:
+        sites = list(state)
+        sites[delivery.letter.to] = delivery.site
+        return self._follow(sites, delivery.reaction, delivery.reaction.sends)
+
+    def apply(self, state: State, reaction: Reaction, sent: int | None = None) -> State:
+        """The state after a reaction to no queued letter, or after only `sent` of its messages."""
+        sites, after = list(state), reaction.after
+        queues = sites[after.index].queues if after.up else self._empty
+        sites[after.index] = self._site(after, queues)
+        return self._follow(sites, reaction, reaction.sends[:sent])
+
+    def post(self, state: State, letters: Iterable[Letter]) -> State:
+        return self._follow(list(state), None, letters)
+
+    def pop(self, state: State, head: Letter) -> State:
+        site = state[head.to]
+        popped = self._site(site.local, _without(site.queues, head))
+        return (*state[: head.to], popped, *state[head.to + 1 :])
+
+    def _follow(
+        self, sites: list[Any], reaction: Reaction | None, letters: Iterable[Letter]
+    ) -> State:
+        world = sites[-1]
+        for letter in letters:
+            if not (world.sides and world.cuts(letter.link, letter.to)):
+                site = sites[letter.to]
+                sites[letter.to] = site.pushed.get(letter) or self._push(site, letter)
+        if reaction and not reaction.hinders <= world.hindered:
+            return self.changed(tuple(sites), hindered=world.hindered | reaction.hinders)
+        return tuple(sites)
+
+    def _push(self, site: Site, letter: Letter) -> Site:
+        queues = list(site.queues)
+        if site.local.up:
+            queues[letter.link] += (letter,)
+        return site.pushed.setdefault(letter, self._site(site.local, tuple(queues)))
+
+    def _site(self, local: Local, queues: Queues) -> Site:
+        site = self._sites.get((local, queues))
+        if site is None:
+            queued = bits(letter for queue in queues for letter in queue)
+            site = self._sites[local, queues] = Site(local, queues, queued)
+        return site
+
+
+def bits(letters: Iterable[Letter]) -> int:
+    """A set of letters, as a number."""
+    union = 0
+    for letter in letters:
+        union |= letter.bit
+    return union
+
+
+def is_quiet(state: State) -> bool:
+    """No message is under way."""
+    return not state[-1].urgent and not any(site.queued for site in state[:-1])
+
+
+def _without(queues: Queues, head: Letter) -> Queues:
+    return (*queues[: head.link], queues[head.link][1:], *queues[head.link + 1 :])

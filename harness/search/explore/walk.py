@@ -1,0 +1,173 @@
+"""The search: depth-first while messages are under way, and breadth-first between the lulls."""
+
+import sys
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
+from operator import attrgetter
+from typing import NamedTuple
+
+from harness.checks.check import Violation
+from harness.search.explore.judge import EndlessError, Judge
+from harness.search.explore.model import Model
+from harness.search.explore.nodes import Reaction
+from harness.search.explore.races import Races
+from harness.search.explore.state import ANYWHERE, Delivery, Move, State
+
+_EVERYTHING = -1
+"""The future of a state that is still being explored: it rules out no race."""
+_DEEPEST = 3_000
+_STATES_BETWEEN_REPORTS = 1024
+_RANK = attrgetter("rank")
+
+
+class Path(NamedTuple):
+    start: State
+    moves: Sequence[tuple[Move, State]]
+
+
+class Found(Exception):
+    """A path to a violation, or to an error in protocol code."""
+
+    def __init__(self, path: Path, violations: Sequence[Violation], error: str = "") -> None:
+        super().__init__()
+        self.path, self.violations, self.error = path, violations, error
+
+
+class Walk:
+    def __init__(self, model: Model, report: Callable[[], None], reduce: bool = True) -> None:
+        """`report` is called now and then, and may raise an exception to end the search."""
+        self.futures: dict[State, int] = {}
+        """Each state seen, with the set of letters that can be sent from there to the next lull."""
+        self.lulls: dict[State, tuple[State | None, tuple[tuple[Move, State], ...]]] = {}
+        """Each quiet state seen, with the one before it and the moves between."""
+        self.finals = 0
+        self.blocking: Path | None = None
+        self.cut_off = False
+        """Some path was too long to follow."""
+        self._model = model
+        self._report = report
+        self._reduce = reduce
+        self._judge = Judge(model)
+        self._races = Races(model)
+        self._sets: dict[int, int] = {}
+        self._unstimulated: deque[State] = deque()
+        self._origin: State | None = None
+        self._trail: list[tuple[Move, State]] = []
+
+    def cover(self, count: int) -> None:
+        """Explore all runs with up to so many faults. Raises `Found`."""
+        limit = sys.getrecursionlimit()
+        sys.setrecursionlimit(limit + 5 * _DEEPEST)
+        try:
+            for plan in self._model.plans(count) if self._reduce else [(ANYWHERE,) * count]:
+                self._origin = None
+                self._trail = [(Move(), self._model.start(plan))]
+                self._visit(self._trail[0][1])
+                self._trail = []
+                while self._unstimulated:
+                    self._origin = self._unstimulated.popleft()
+                    self._try_all(self._model.stimuli(self._origin))
+        except EndlessError as endless:
+            raise Found(self._path(), [], f"the protocol runs on and on: {endless}") from None
+        finally:
+            sys.setrecursionlimit(limit)
+
+    def _visit(self, state: State) -> int:
+        """Explore a new state, and return its future."""
+        futures, model, world = self.futures, self._model, state[-1]
+        futures[state] = _EVERYTHING
+        if not len(futures) % _STATES_BETWEEN_REPORTS:
+            self._report()
+        if len(self._trail) > _DEEPEST:
+            self._judge.drain(state)
+            self.cut_off = True
+            return _EVERYTHING
+        deliveries: list[Delivery] = []
+        for site in state[:-1]:
+            if site.queued:
+                deliveries += site.deliveries or model.states.deliveries(site)
+        if world.urgent:
+            future = self._try_all(model.urgent(state))
+        elif deliveries and self._reduce and not (world.faults and world.faults[0] < 0):
+            future = self._try_enough(state, deliveries)
+        else:
+            if not deliveries:
+                self._rest(state)
+            future = self._try_options(state, model.everyone) | self._try_all(model.upsets(state))
+            for delivery in deliveries:
+                future |= self._deliver(state, delivery)
+        futures[state] = self._sets.setdefault(future, future)
+        return future
+
+    def _try_enough(self, state: State, deliveries: list[Delivery]) -> int:
+        """Try moves until every run from here equals one that starts with a tried move."""
+        future, races = 0, self._races
+        circle: set[int] | None = None
+        deliveries.sort(key=_RANK)
+        for delivery in deliveries:
+            if circle and delivery.letter.to not in circle:
+                continue
+            own = self._deliver(state, delivery)
+            future |= own
+            if races.is_alone(state, delivery, own):
+                return future
+            smaller = races.circle(state, delivery, own)
+            if circle is None or smaller < circle:
+                circle = smaller
+            delivery.rank += len(smaller)
+        assert circle
+        return future | self._try_options(state, sorted(circle))
+
+    def _try_options(self, state: State, nodes: Iterable[int]) -> int:
+        future = 0
+        for node in nodes if state[-1].faults or state[-1].loose else ():
+            future |= self._try_all(self._model.options(state, node))
+        return future
+
+    def _try_all(self, moves: Iterable[tuple[Move, State]]) -> int:
+        future = 0
+        for move, after in moves:
+            future |= self._follow(move, after, move.reaction) | self._model.sent_in(move, after)
+        return future
+
+    def _deliver(self, state: State, delivery: Delivery) -> int:
+        after = self._model.states.deliver(state, delivery)
+        return self._follow(delivery.move, after, delivery.reaction) | delivery.sent
+
+    def _follow(self, move: Move, after: State, reaction: Reaction | None) -> int:
+        if reaction and (reaction.violations or reaction.error):
+            self._trail.append((move, after))
+            raise Found(self._path(), reaction.violations, reaction.error)
+        future = self.futures.get(after)
+        if future is not None and future != _EVERYTHING:
+            return future
+        self._trail.append((move, after))
+        if future is not None:
+            self._judge.drain(after)  # Messages go round in a circle. Can they ever leave it?
+        elif (move.fault or (reaction and reaction.decides)) and (
+            violations := self._judge.safety(after)
+        ):
+            raise Found(self._path(), violations)
+        else:
+            future = self._visit(after)
+        self._trail.pop()
+        return future
+
+    def _rest(self, state: State) -> None:
+        self.lulls[state] = (self._origin, tuple(self._trail))
+        self._unstimulated.append(state)
+        # With a fault unspent, it has been judged already as a state of a search for fewer.
+        if not state[-1].faults and self._judge.is_final(state):
+            self.finals += 1
+            violations, blocks = self._judge.progress(state)
+            if violations:
+                raise Found(self._path(), violations)
+            if blocks and not self.blocking:
+                self.blocking = self._path()
+
+    def _path(self) -> Path:
+        moves, lull = self._trail[:], self._origin
+        while lull:
+            lull, between = self.lulls[lull]
+            moves[:0] = between
+        return Path(moves[0][1], moves[1:])

@@ -1,0 +1,1 @@
+"""Random transfers under random faults, for a long time or for many seeds."""

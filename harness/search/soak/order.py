@@ -1,0 +1,68 @@
+"""What a soak was asked to do. It is plain data, so that it can be sent to another machine."""
+
+import random
+import string
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from actors.protocols import PROTOCOLS
+from faults.kinds import Do
+from harness.errors import ScenarioError
+from harness.scenario import Scenario
+from harness.scenario.fields import fold, quote, suggest
+from harness.scenario.model import COORDINATOR
+from harness.search.topology import skeleton
+
+FAULTS = tuple(str(do) for do in Do if do not in (Do.RESTART, Do.HEAL))
+DEFAULT_DATABASES = 3
+_TIMEOUT = "50ms"
+"""Short, since waiting is what a soak on real processes spends its time on."""
+
+
+@dataclass(frozen=True)
+class Order:
+    top: Mapping[str, Any]
+    """The top-level keys of every round's scenario, such as the protocol."""
+    databases: Mapping[str, Mapping[str, Any]] | int | None
+    """The tables of a file, or how many to make up, if that was said."""
+    coordinators: tuple[str, ...]
+    clients: int
+    runtime: str
+    faults: tuple[str, ...] = ()
+
+    def topology(self, dice: random.Random) -> dict[str, Any]:
+        """A scenario with no data and no transactions. Whatever was left open is drawn."""
+        databases = self.databases
+        if not isinstance(databases, Mapping):
+            databases = {_name(number): {} for number in range(databases or DEFAULT_DATABASES)}
+        checkpoints = {"checkpoint-every": dice.choice((10, 50, 200))}
+        return {**checkpoints, **self.top, "clients": self.clients, "databases": databases}
+
+
+def of_protocol(name: str, databases: int | None, clients: int, runtime: str) -> Order:
+    if fold(name) not in PROTOCOLS:
+        raise ScenarioError(f"--protocol: {quote(name)} is unknown. {suggest(name, PROTOCOLS)}")
+    top = {"protocol": fold(name), "timeout": _TIMEOUT}
+    return Order(top, databases, (COORDINATOR,), clients, runtime)
+
+
+def like(scenario: Scenario, clients: int, runtime: str) -> Order:
+    """Keeps a scenario's protocol, options, detector and nodes."""
+    top = skeleton(scenario)
+    databases = top.pop("databases")
+    if not scenario.heartbeats:  # There the length of a time-out decides who is suspected.
+        top["timeout"] = _TIMEOUT
+    homes = dict.fromkeys(txn.home for txn in scenario.transactions if not txn.local)
+    return Order(top, databases, tuple(homes) or (COORDINATOR,), clients, runtime)
+
+
+def survivable(scenario: Scenario) -> tuple[str, ...]:
+    """The faults that the protocol claims to survive."""
+    wrong_suspicions = (Do.PARTITION, Do.PAUSE) if scenario.heartbeats else (Do.PARTITION,)
+    excluded = () if scenario.protocol.survives_partitions else wrong_suspicions
+    return tuple(do for do in FAULTS if do not in excluded)
+
+
+def _name(number: int) -> str:
+    return string.ascii_lowercase[number % 26] + (str(number // 26) if number >= 26 else "")

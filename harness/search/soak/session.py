@@ -1,0 +1,143 @@
+"""One seed of a soak: one set of nodes, and round after round on them.
+
+A round is judged as it ends, and again when all has been repaired. Only then is its trace
+dropped, so a failure is explained by the round in hand.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from actors.step import Step
+from faults.kinds import Do
+from harness.checks.check import Violation
+from harness.conduct.conductor import Conductor, boot
+from harness.errors import ProtocolError
+from harness.folder import RunFolder
+from harness.result import Findings
+from harness.runtimes.cluster import Cluster
+from harness.scenario import Scenario, load
+from harness.scenario.model import Property
+from harness.scenario.write import dump
+from harness.search.anchors import pinned
+from harness.search.soak.rounds import Data, Rounds
+from harness.search.soak.tally import Tally
+from harness.search.trial import Document
+from harness.timeline import render, timeline
+
+_LATE_IN_TIMEOUTS = 100
+
+
+@dataclass
+class Failure:
+    seed: int
+    violations: list[Violation]
+    error: str
+    """From protocol code."""
+    drafts: list[Document]
+    """Scenarios that may show it again."""
+    trace: list[Step] = field(repr=False)
+
+
+class Session:
+    def __init__(self, rounds: Rounds, cluster: Cluster, folder: RunFolder | None) -> None:
+        self.tally = Tally(runs=1)
+        self._rounds = rounds
+        self._cluster = cluster
+        self._recorder = cluster.recorder
+        self._ledger = cluster.recorder.ledger
+        self._folder = folder
+        self._data = rounds.opening
+        self._round: Document = {}
+        self._repairs: list[dict[str, Any]] = []
+        self._steps_before_repairs: int | None = None
+        boot(cluster)
+
+    def play_round(self, short: bool) -> Failure | None:
+        if self._round:
+            self._make_room()
+        self._round = self._rounds.draw(self._data, short)
+        self._repairs, self._steps_before_repairs = [], None
+        if self._folder:
+            self._folder.write("scenario.toml", dump(self._round))
+        try:
+            first, corrupted = self._play(load(self._round))
+            last = first if self._ledger.violations else self._repair(first, corrupted)
+        except ProtocolError as error:
+            return self.failure(str(error))
+        self.tally.rounds += 1
+        self.tally.outcomes.update(first.outcomes().values())
+        self.tally.faults.update(str(course.fault.do) for course in first.courses if course.fired)
+        self.tally.count(self._recorder.trace)
+        if not self._ledger.violations:
+            self._audit(last.data())
+        return self.failure()
+
+    def failure(self, error: str = "") -> Failure | None:
+        """What has gone wrong so far, if anything has."""
+        violations, trace = self._ledger.violations, self._recorder.trace
+        if not violations and not error:
+            return None
+        if self._folder:
+            lines = render(timeline(trace))
+            self._folder.write("timeline.txt", "".join(f"{line}\n" for line in lines))
+        # Times and counts that were drawn mean little in another run, but the steps struck do.
+        exact = pinned(self._round, trace[: self._steps_before_repairs])
+        drafts = [self._draft(self._round["faults"]), self._draft(exact)]
+        return Failure(self._rounds.scenario.seed, violations, error, drafts, trace)
+
+    def _play(self, scenario: Scenario) -> tuple[Findings, Mapping[str, bytes]]:
+        conductor = Conductor(scenario, self._cluster)
+        conductor.play()
+        injector = conductor.injector
+        findings = Findings(scenario, self._recorder, conductor.judge(), injector.courses)
+        return findings, injector.corrupted
+
+    def _repair(self, findings: Findings, corrupted: Mapping[str, bytes]) -> Findings:
+        """Do what an operator would, even put back a damaged log, and let all come to rest."""
+        cluster, links = self._cluster, self._cluster.links
+        for node in links.running():
+            cluster.fail_disk(node, 0)  # A disk error that is still to come would be news.
+        if links.whole:
+            return findings
+        for node, log in corrupted.items():
+            cluster.disk(node).replace(log)
+        self._steps_before_repairs = len(self._recorder.trace)
+        self._repairs = [{"do": str(Do.HEAL)}] if links.partitioned else []
+        self._repairs += ({"do": "restart", "node": n} for n in links.nodes if n not in links.up)
+        now = [{**repair, "at": "0ms"} for repair in self._repairs]
+        scenario = load({**self._round, "faults": now})
+        return self._play(replace(scenario, transactions=()))[0]
+
+    def _draft(self, faults: list[dict[str, Any]]) -> Document:
+        """The round with its repairs. A log that was put back was as good as never damaged."""
+        if self._repairs:
+            timeout = self._rounds.scenario.settings.timeout
+            late = {"at": f"{timeout * _LATE_IN_TIMEOUTS * 1000:.0f}ms"}
+            faults = [_as_kill(fault) if fault["do"] == Do.CORRUPT else fault for fault in faults]
+            faults += (repair | late for repair in self._repairs)
+        return {**self._round, "faults": faults}
+
+    def _audit(self, data: Data) -> None:
+        """The sum of all accounts is a witness that relies on no trace."""
+        self._data = data
+        expected, found = (_total(state) for state in (self._rounds.opening, data))
+        if found != expected:
+            message = f"the accounts hold {found:,} in all, but transfers keep it at {expected:,}"
+            self._ledger.report([Violation(Property.DURABILITY, "", message, tuple(data))])
+
+    def _make_room(self) -> None:
+        """The last round's facts stay for one more, since a restart may bring its records up."""
+        recent = {txn["id"] for txn in self._round["transactions"]}
+        known = {txn for witness in self._ledger.witnesses.values() for txn in witness.facts}
+        self._ledger.retire((known | self._ledger.txns.keys()) - recent)
+        self._recorder.trace = []
+        self._cluster.drop_traces()
+
+
+def _as_kill(fault: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in fault.items() if key != "restart"} | {"do": str(Do.KILL)}
+
+
+def _total(data: Data) -> int:
+    return sum(sum(values.values()) for values in data.values())

@@ -1,0 +1,34 @@
+"""The verdict on a soak."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass(kw_only=True)
+class Summary:
+    """The keys of `indoubt soak --json`. See docs/search.md."""
+
+    protocol: str
+    runtime: str
+    seed: int
+    ok: bool = False
+    problems: list[str] = field(default_factory=list)
+    interrupted: bool
+    runs: int
+    rounds: int
+    transactions: int
+    committed: int
+    aborted: int
+    faults_fired: int
+    faults: dict[str, int]
+    elections: int
+    recoveries: int
+    latency_ms: dict[str, float]
+    in_doubt_ms: dict[str, float]
+    never_struck: list[str]
+    never_taken: list[str]
+    seconds: float = 0.0
+    violations: list[dict[str, Any]] = field(default_factory=list)
+    failed_seed: int | None = None
+    counterexample: str | None = None
+    run_dir: str

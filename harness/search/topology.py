@@ -1,0 +1,44 @@
+"""The parts of a scenario that a search keeps, spelled in one way."""
+
+from typing import Any
+
+from actors.vocabulary import Action, Op
+from harness.scenario import Scenario, Transaction
+from harness.scenario.fields import fold, tidy
+from harness.scenario.model import COORDINATOR, Outcome
+
+
+def skeleton(scenario: Scenario) -> dict[str, Any]:
+    """The protocol, its options and the databases."""
+    given = scenario.document
+    kept = ("options", "detector", "timeout", "checkpoint-every")
+    databases = {}
+    for name, table in given["databases"].items():
+        keys = {fold(key): value for key, value in table.items()}
+        databases[tidy(name)] = keys | {"data": dict(scenario.data[tidy(name)])}
+    top = {key: given[key] for key in kept if key in given}
+    return {"protocol": given["protocol"], **top, "databases": databases}
+
+
+def transaction_table(txn: Transaction) -> dict[str, Any]:
+    """A transaction without the moment at which it starts."""
+    ops = [_spell(database, op) for database, ops in txn.work.items() for op in ops]
+    table: dict[str, Any] = {"id": txn.id, "ops": ops}
+    if txn.local:
+        table["local"] = True
+    elif txn.home != COORDINATOR:
+        table["coordinator"] = txn.home
+    if txn.veto:
+        table["decide"] = str(Outcome.ABORT)
+    return table
+
+
+def _spell(database: str, op: Op) -> str:
+    key = f"{database}.{op.key}"
+    if op.action == Action.READ:
+        return f"read {key}"
+    if op.action == Action.REQUIRE:
+        return f"require {key} {op.relation} {op.amount}"
+    if op.action == Action.SET:
+        return f"{key} = {op.amount}"
+    return f"{key} {'-=' if op.amount < 0 else '+='} {abs(op.amount)}"

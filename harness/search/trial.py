@@ -1,0 +1,70 @@
+"""Trying a draft of a scenario in the simulator, to see whether it still shows a failure."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+from actors.step import Step
+from harness.checks.check import Violation
+from harness.errors import HarnessError, ProtocolError, ScenarioError
+from harness.result import Findings
+from harness.runner import play, prepare
+from harness.runtimes import simulated
+from harness.runtimes.recorder import Recorder
+
+Document = Mapping[str, Any]
+"""A scenario in the shape of a file. A search spells every step with its node."""
+
+BLOCKING = "blocking"
+ERROR = "error"
+"""A symptom is the name of a violated property, or one of these two."""
+
+
+class Trial(NamedTuple):
+    document: Document
+    trace: list[Step]
+    findings: Findings | None
+    """None if protocol code failed."""
+    error: str = ""
+
+    @property
+    def violations(self) -> list[Violation]:
+        return self.findings.recorder.ledger.violations if self.findings else []
+
+    @property
+    def symptoms(self) -> frozenset[str]:
+        if self.findings is None:
+            return frozenset([ERROR])
+        violated = [str(violation.property) for violation in self.violations]
+        return frozenset(violated or [BLOCKING] * bool(self.findings.blocked()))
+
+    @property
+    def is_played_out(self) -> bool:
+        return self.findings is None or not any(self.findings.unplayed())
+
+
+def attempt(document: Document) -> Trial | None:
+    """None if the draft is no valid scenario, or is too long to simulate."""
+    try:
+        scenario = prepare(document)
+        recorder = Recorder(scenario)
+        findings = play(scenario, simulated(scenario, recorder, None))
+    except (ScenarioError, HarnessError):
+        return None
+    except ProtocolError as error:
+        return Trial(document, recorder.trace, None, str(error))
+    return Trial(document, recorder.trace, findings)
+
+
+def reproduce(document: Document, symptom: str, seeds: Iterable[int]) -> Trial | None:
+    """The first seed's run that shows the symptom, without the faults that never fired."""
+    for seed in seeds:
+        trial = attempt({**document, "seed": seed})
+        if trial is None:
+            return None
+        if symptom in trial.symptoms and trial.findings and not trial.is_played_out:
+            courses = zip(document.get("faults", ()), trial.findings.courses, strict=True)
+            fired = [fault for fault, course in courses if course.fired]
+            trial = attempt({**trial.document, "faults": fired})
+        if trial and symptom in trial.symptoms and trial.is_played_out:
+            return trial
+    return None
