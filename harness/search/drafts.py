@@ -57,11 +57,17 @@ def fewer_nodes(trial: Trial) -> Drafts:
             {**txn, "ops": [op for op in txn["ops"] if _key_of(op)[0] != name]}
             for txn in trial.document["transactions"]
         )
-        rest = {other: table for other, table in databases.items() if other != name}
+        rest = {
+            other: _without(table, "parent") if table.get("parent") == name else table
+            for other, table in databases.items()
+            if other != name
+        }
         yield from _refitted(trial, databases=rest, transactions=[t for t in ops if t["ops"]])
     for name, table in databases.items():
         if table.get("replicas", 1) > 1:
             smaller = {**table, "replicas": table["replicas"] - 1}
+            if "tree" in table:
+                smaller["tree"] = _without(table["tree"], str(table["replicas"]))
             yield from _refitted(trial, databases={**databases, name: smaller})
 
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from actors.protocol import Protocol
 from actors.protocols import PROTOCOLS
 from faults.kinds import Do
 from harness.errors import ScenarioError
@@ -16,6 +17,8 @@ from harness.search.topology import skeleton
 
 FAULTS = tuple(str(do) for do in Do if do not in (Do.RESTART, Do.HEAL))
 DEFAULT_DATABASES = 3
+_MIXED_DATABASES = (2, 4)
+_MOST_REPLICAS = 3
 _TIMEOUT = "50ms"
 """Short, since waiting is what a soak on real processes spends its time on."""
 
@@ -35,7 +38,7 @@ class Order:
         """A scenario with no data and no transactions. Whatever was left open is drawn."""
         databases = self.databases
         if not isinstance(databases, Mapping):
-            databases = {_name(number): {} for number in range(databases or DEFAULT_DATABASES)}
+            databases = _draw_databases(dice, PROTOCOLS[self.top["protocol"]], databases)
         checkpoints = {"checkpoint-every": dice.choice((10, 50, 200))}
         return {**checkpoints, **self.top, "clients": self.clients, "databases": databases}
 
@@ -62,6 +65,28 @@ def survivable(scenario: Scenario) -> tuple[str, ...]:
     wrong_suspicions = (Do.PARTITION, Do.PAUSE) if scenario.heartbeats else (Do.PARTITION,)
     excluded = () if scenario.protocol.survives_partitions else wrong_suspicions
     return tuple(do for do in FAULTS if do not in excluded)
+
+
+def _draw_databases(
+    dice: random.Random, protocol: Protocol, count: int | None
+) -> dict[str, dict[str, Any]]:
+    """Draws whatever the protocol lets differ: local protocols, replicas, and trees."""
+    count = count or (dice.randint(*_MIXED_DATABASES) if protocol.joins else DEFAULT_DATABASES)
+    tables: dict[str, dict[str, Any]] = {}
+    for number in range(count):
+        table: dict[str, Any] = {}
+        if protocol.forms_tree:
+            table["parent"] = dice.choice([COORDINATOR, *tables])
+        if protocol.joins:
+            # Databases that elect leaders have far more to go wrong, so they get more turns.
+            weights = [4 if PROTOCOLS[name].non_blocking else 1 for name in protocol.joins]
+            (table["protocol"],) = dice.choices(protocol.joins, weights)
+        if protocol.replicated:
+            table["replicas"] = replicas = dice.randint(1, _MOST_REPLICAS)
+            if PROTOCOLS[table["protocol"]].forms_tree:
+                table["tree"] = {str(n): dice.randrange(n) for n in range(1, replicas + 1)}
+        tables[_name(number)] = table
+    return tables
 
 
 def _name(number: int) -> str:

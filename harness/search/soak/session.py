@@ -104,7 +104,9 @@ class Session:
             cluster.disk(node).replace(log)
         self._steps_before_repairs = len(self._recorder.trace)
         self._repairs = [{"do": str(Do.HEAL)}] if links.partitioned else []
-        self._repairs += ({"do": "restart", "node": n} for n in links.nodes if n not in links.up)
+        dead = (node for node in links.nodes if node not in links.up)
+        sites = {self._rounds.scenario.site_of(node): node for node in dead}
+        self._repairs += ({"do": str(Do.RESTART), "node": node} for node in sites.values())
         now = [{**repair, "at": "0ms"} for repair in self._repairs]
         scenario = load({**self._round, "faults": now})
         return self._play(replace(scenario, transactions=()))[0]
