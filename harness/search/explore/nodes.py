@@ -14,6 +14,7 @@ from actors.disk import MemoryDisk
 from actors.host import Host, RoleError
 from actors.step import GATED, Input, Pattern, Phase, Step, Stop, Verb
 from actors.stores.restart import checkpoint_of, warm_restart
+from actors.timers import LOCK_TIMER
 from faults import damage
 from faults.kinds import Do
 from harness.checks.check import Remains, Violation
@@ -222,7 +223,10 @@ class Nodes:
         local.pickled_host = pickle.dumps(host)
         timers = [Input(Verb.TIMEOUT, name, txn=txn) for txn, name in sorted(host.timers.running())]
         local.timers = tuple(self.letter(local.index, timer) for timer in timers)
-        unprepared = [txn for txn, held in host.store.holdings().items() if not held.prepared]
+        # Work that waits for a lock is rolled back by its timer, to the same effect.
+        waiting = {timer.txn for timer in timers if timer.kind == LOCK_TIMER}
+        holdings = host.store.holdings()
+        unprepared = [txn for txn in holdings if not holdings[txn].prepared and txn not in waiting]
         local.abandons = tuple(self.letter(local.index, Input(ABANDON, txn=t)) for t in unprepared)
 
 

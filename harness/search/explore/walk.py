@@ -166,7 +166,10 @@ class Walk:
                 self.blocking = self._path()
 
     def _path(self) -> Path:
-        moves, lull = self._trail[:], self._origin
+        return self.path_to(self._origin, self._trail)
+
+    def path_to(self, lull: State | None, onward: Sequence[tuple[Move, State]] = ()) -> Path:
+        moves = list(onward)
         while lull:
             lull, between = self.lulls[lull]
             moves[:0] = between

@@ -1,0 +1,41 @@
+"""Runs the search commands in this process, where a test can register a flawed protocol."""
+
+import json
+
+import pytest
+from typer.testing import CliRunner
+
+from actors.protocols import PROTOCOLS
+from harness.cli import app
+from harness.scenario.write import dump
+from tests.broken_protocols import Flawed
+
+
+@pytest.fixture
+def search(tmp_path):
+    """Returns the command's JSON. An argument that is a dict is written as a scenario file."""
+
+    def call(*arguments):
+        words = []
+        for argument in arguments:
+            if isinstance(argument, dict):
+                (file := tmp_path / "given.toml").write_text(dump(argument), encoding="utf-8")
+            words.append(str(file if isinstance(argument, dict) else argument))
+        options = ["--json", "--out", str(tmp_path / "runs")]
+        done = CliRunner().invoke(app, [*words, *options], catch_exceptions=False)
+        report = json.loads(done.stdout)
+        assert done.exit_code == (0 if report["ok"] else 1)
+        return report
+
+    return call
+
+
+@pytest.fixture
+def register(monkeypatch):
+    """Makes 2PC with this role the protocol `flawed`."""
+
+    def call(role, non_blocking=False):
+        monkeypatch.setitem(PROTOCOLS, "flawed", Flawed(role, non_blocking))
+        return "flawed"
+
+    return call
