@@ -198,7 +198,7 @@ class Host:
             self._answers.extend(self.store.abandon(txn, "lock time-out"))
         elif verb == Verb.TIMEOUT:
             self._calls.append((txn, f"on_{kind}_timeout", ()))
-        else:
+        elif self.spec.hears_of(peer):
             suspected = self.context.suspected
             (suspected.add if verb == Verb.SUSPECT else suspected.discard)(peer)
             self._calls.extend((txn, f"on_{verb}", (peer,)) for txn in self.roles)

@@ -50,6 +50,11 @@ class NodeSpec:
     """The nodes without which this one may block, even under a non-blocking protocol."""
     config: Mapping[str, Any] = field(default_factory=dict)
     """Plain data for this node's roles."""
+    watches: frozenset[str] | None = None
+    """The only peers of whose crashes its roles are told. None stands for all."""
+
+    def hears_of(self, peer: str) -> bool:
+        return self.watches is None or peer in self.watches
 
     @property
     def part_of(self) -> str | None:

@@ -75,15 +75,17 @@ class MergedTwoPhaseCommit(Protocol):
     ) -> list[NodeSpec]:
         layouts = {database.name: self._layout(database) for database in databases}
         config = {"layouts": layouts, "rules": self.rules}
+        inside = (node for one in layouts.values() for node in (one.agent, *one.auxiliaries))
+        cohort = frozenset((*coordinators, *inside))
         nodes = [
-            NodeSpec(name, self.manager, promises=self.promises, config=config)
+            NodeSpec(name, self.manager, promises=self.promises, config=config, watches=cohort)
             for name in coordinators
         ]
         for database in databases:
             layout, own = layouts[database.name], {**config, "database": database.name}
-            nodes.append(self._agent(database, layout, own))
+            nodes.append(self._agent(database, layout, own, cohort))
             nodes += self._replicas(database, layout)
-            nodes += self._auxiliaries(database, layout, own)
+            nodes += self._auxiliaries(database, layout, own, cohort)
         return nodes
 
     def _layout(self, database: Database) -> Layout:
@@ -102,7 +104,9 @@ class MergedTwoPhaseCommit(Protocol):
             auxiliaries=tuple(f"{name}.aux{number}" for number in numbers if everywhere),
         )
 
-    def _agent(self, database: Database, layout: Layout, config: Mapping[str, Any]) -> NodeSpec:
+    def _agent(
+        self, database: Database, layout: Layout, config: Mapping[str, Any], cohort: frozenset[str]
+    ) -> NodeSpec:
         # A YES to a replica opens the local vote, as a PREPARE does elsewhere.
         openings: Promises = {(Kind.YES, replica): Record.BEGIN for replica in layout.replicas}
         return NodeSpec(
@@ -111,6 +115,7 @@ class MergedTwoPhaseCommit(Protocol):
             promises={**self.promises, **openings},
             serves=database.name,
             config=config,
+            watches=cohort.union(layout.processes),
         )
 
     def _replicas(self, database: Database, layout: Layout) -> list[NodeSpec]:
@@ -133,12 +138,13 @@ class MergedTwoPhaseCommit(Protocol):
                     else _rest_of_database(layout, replica)
                 ),
                 config=config if replica == first else {},
+                watches=frozenset(layout.processes),
             )
             for index, replica in enumerate(layout.replicas)
         ]
 
     def _auxiliaries(
-        self, database: Database, layout: Layout, config: Mapping[str, Any]
+        self, database: Database, layout: Layout, config: Mapping[str, Any], cohort: frozenset[str]
     ) -> list[NodeSpec]:
         gatekeeper = _LOCALS[database.protocol].gatekeeper
         role = gatekeeper or self.auxiliary
@@ -152,6 +158,7 @@ class MergedTwoPhaseCommit(Protocol):
                 serves=database.name,
                 relies_on=_rest_of_database(layout, name) if gatekeeper else (),
                 config=config,
+                watches=frozenset() if gatekeeper else cohort,
             )
             for name, replica in zip(names, layout.replicas, strict=False)
             if role
@@ -159,8 +166,7 @@ class MergedTwoPhaseCommit(Protocol):
 
 
 def _rest_of_database(layout: Layout, node: str) -> tuple[str, ...]:
-    processes = (layout.agent, *layout.replicas, layout.gatekeeper)
-    return tuple(other for other in processes if other and other != node)
+    return tuple(other for other in layout.processes if other != node)
 
 
 class MergedThreePhaseCommit(MergedTwoPhaseCommit):

@@ -18,6 +18,10 @@ class Layout(NamedTuple):
     auxiliaries: tuple[str, ...] = ()
     """In a 3PC database, the auxiliary at each site."""
 
+    @property
+    def processes(self) -> tuple[str, ...]:
+        return tuple(filter(None, (self.agent, *self.replicas, self.gatekeeper, *self.auxiliaries)))
+
 
 class Rules(NamedTuple):
     """Where the variants of merged 3PC differ in how a manager leads."""

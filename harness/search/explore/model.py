@@ -1,6 +1,6 @@
 """The moves that the search may make, besides delivering the head of a queue."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from itertools import combinations, combinations_with_replacement
 
 from actors.step import Input, Verb
@@ -119,7 +119,9 @@ class Model:
         world = state[-1]
         if self._repairs and world.sides:
             live = [node for node in self.everyone if state[node].local.up]
-            news = (self._notice(Verb.TRUST, a, b) for a in live for b in live if world.cuts(a, b))
+            news = self._notices(
+                Verb.TRUST, ((a, b) for a in live for b in live if world.cuts(a, b))
+            )
             yield Move(fault=Do.HEAL), self.states.changed(state, sides=(), urgent=tuple(news))
 
     def next_batch(self, state: State) -> Moves:
@@ -143,9 +145,9 @@ class Model:
             for node in nodes:
                 for peer in (peer for peer in self.everyone if peer not in site):
                     if state[peer].local.up and not state[-1].cuts(peer, node):
-                        news.append(self._notice(Verb.TRUST, peer, node))
+                        news += self._notices(Verb.TRUST, [(peer, node)])
                     else:
-                        news.append(self._notice(Verb.SUSPECT, node, peer))
+                        news += self._notices(Verb.SUSPECT, [(node, peer)])
             yield Move(fault=Do.RESTART, nodes=site), self.states.changed(after, urgent=tuple(news))
 
     # One input, with or without a fault in the middle.
@@ -161,7 +163,7 @@ class Model:
     def _crash(self, state: State, node: int, letter: Letter | None) -> Moves:
         site = self.sites[node]
         others = [other for other in self.everyone if other not in site]
-        news = [self._notice(Verb.SUSPECT, other, dead) for dead in site for other in others]
+        news = self._notices(Verb.SUSPECT, ((other, dead) for dead in site for other in others))
         state = self._spend(state, self._places[node])
         if state[-1].urgent:
             urgent = tuple(item for item in state[-1].urgent if item.to not in site)
@@ -201,7 +203,7 @@ class Model:
     def _partition(self, state: State, side: frozenset[int]) -> State:
         live = [node for node in self.everyone if state[node].local.up]
         apart = ((a, b) for a in live for b in live if (a in side) != (b in side))
-        told = self.states.post(state, [self._notice(Verb.SUSPECT, *pair) for pair in apart])
+        told = self.states.post(state, self._notices(Verb.SUSPECT, apart))
         return self.states.changed(told, sides=(*state[-1].sides, side))
 
     def _sides(self) -> Iterator[frozenset[int]]:
@@ -222,8 +224,15 @@ class Model:
     def _recovery(self, node: int) -> Letter:
         return self.nodes.letter(node, Input(RECOVER))
 
-    def _notice(self, verb: Verb, node: int, peer: int) -> Letter:
-        return self.nodes.letter(node, Input(verb, peer=self.scenario.names[peer]))
+    def _notices(self, verb: Verb, pairs: Iterable[tuple[int, int]]) -> list[Letter]:
+        """For each node, the news of its peer. News that its host keeps from the roles is left
+        out, since the moment of its arrival can make no difference."""
+        specs = self.scenario.nodes
+        return [
+            self.nodes.letter(node, Input(verb, peer=specs[peer].name))
+            for node, peer in pairs
+            if specs[node].hears_of(specs[peer].name)
+        ]
 
     def sent_in(self, move: Move, after: State) -> int:
         """The set of the letters that a move may have put on their way, and perhaps more."""
