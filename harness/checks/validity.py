@@ -23,9 +23,6 @@ class Validity(Check):
 
 
 def _consented(case: Case, node: str) -> bool:
-    """The node that leads a local transaction sends no vote, nor does one that makes the decision
-    itself, like the last of a chain. There the store's own consent is the vote."""
-    if (facts := case.facts.get(node)) is None:
-        return False
-    decides = node == case.txn.home or Outcome.COMMIT in facts.decisions
-    return facts.voted_yes or (decides and facts.prepared)
+    """The node that leads a local transaction sends no vote: its store's consent is the vote."""
+    facts = case.facts.get(node)
+    return facts is not None and (facts.voted_yes or (node == case.txn.home and facts.prepared))

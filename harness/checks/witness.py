@@ -165,6 +165,7 @@ class Witness:
             facts.bound = True
             if writes is not None:
                 facts.commits += 1
+                facts.voted_yes |= facts.prepared  # The last of a chain votes by deciding.
                 self.values.update(writes)
                 self.writers.update(dict.fromkeys(writes, txn))
                 self.decided.append(txn)

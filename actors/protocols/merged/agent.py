@@ -94,3 +94,9 @@ class LinearAgent(Agent):
 
     def hand_down(self) -> None:
         self.announce([self.layout.gatekeeper])
+
+    def call_off(self) -> None:
+        """This may be a rerun, with the COMMIT of the first still on its way up the chain. A
+        replica in doubt would obey an ABORT, but it ignores a NO."""
+        self.broadcast(self.participants, Kind.NO)
+        self.drop_work()

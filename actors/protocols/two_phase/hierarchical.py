@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, ClassVar
 
 from actors.protocol import Database, NodeSpec, Option, Promises
-from actors.protocols.rounds import State
+from actors.protocols.rounds import State, Timer
 from actors.protocols.two_phase import TwoPhaseCommit
 from actors.protocols.two_phase.subordinate import Subordinate, Superior
 from actors.role import Role
@@ -90,6 +90,7 @@ class HierarchicalCommit(TwoPhaseCommit):
     name = "hierarchical-2pc"
     summary = "two-phase commit over a tree, in which each node answers for its subtree"
     messages = tuple(kind for kind in TwoPhaseCommit.messages if kind != Kind.FORGET)
+    timers = tuple(timer for timer in TwoPhaseCommit.timers if timer != Timer.LINGER)
     options: ClassVar[Mapping[str, Option]] = {}
     promises: ClassVar[Promises] = {Kind.YES: Record.PREPARED, Kind.COMMIT: Record.COMMIT}
     forms_tree = True

@@ -138,6 +138,7 @@ class LinearCommit(TwoPhaseCommit):
     messages = tuple(
         kind for kind in TwoPhaseCommit.messages if kind not in (Kind.PREPARE, Kind.FORGET)
     )
+    timers = tuple(timer for timer in TwoPhaseCommit.timers if timer != Timer.LINGER)
     options: ClassVar[Mapping[str, Option]] = {}
 
     def roles(self, options: Mapping[str, Any]) -> tuple[type[Role], type[Role]]:
