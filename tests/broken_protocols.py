@@ -1,7 +1,9 @@
 """Protocols with one deliberate flaw each. Node processes import these roles by name."""
 
+from actors.protocols.merged.agent import DecentralizedAgent
+from actors.protocols.merged.electors import FirstManager, TwoPhaseAgent
 from actors.protocols.rounds import State, Timer
-from actors.protocols.two_phase import TwoPhaseCommit
+from actors.protocols.two_phase import TwoPhaseCommit, linear
 from actors.protocols.two_phase.coordinator import Coordinator
 from actors.protocols.two_phase.participant import Participant
 from actors.vocabulary import Kind, Record
@@ -135,3 +137,29 @@ class WritesToItself(Coordinator):
 
     def on_forget(self, message):
         self.decide(Kind.COMMIT)
+
+
+class AsksNoReplica(TwoPhaseAgent):
+    def ask_for_votes(self):
+        self.on_unanimous()
+
+
+class EndsTheChain(linear.Participant):
+    def on_store_prepared(self):
+        self.onward = ()
+        super().on_store_prepared()
+
+
+class WorksTwiceAsHard(Participant):
+    def on_work(self, message):
+        super().on_work(message._replace(body={"ops": message.body["ops"] * 2}))
+
+
+class WaitsForTheDead(FirstManager):
+    def pass_over(self, peers):
+        pass
+
+
+class ForcesOnlyBegin(DecentralizedAgent):
+    def log(self, kind, /, *, force=False, **body):
+        super().log(kind, force=force and kind != Record.PREPARED, **body)

@@ -81,7 +81,8 @@ def test_the_table_of_costs_is_what_runs_report(tmp_path):
     rows = re.findall(row, PAGES["docs/figures.md"], re.MULTILINE)
     assert {protocol for protocol, *_ in rows} == set(PROTOCOLS)
     for protocol, cooperative, count, *figures in rows:
-        databases = {f"d{number}": {} for number in range(int(count))}
+        own = {"protocol": joins[0]} if (joins := PROTOCOLS[protocol].joins) else {}
+        databases = {f"d{number}": own for number in range(int(count))}
         scenario = {
             "protocol": protocol,
             "options": {"cooperative": True} if cooperative else {},
@@ -109,7 +110,7 @@ def test_a_reference_page_leaves_nothing_out(page, names):
 
 @pytest.mark.parametrize("page", PAGES)
 def test_links_and_scenario_names_lead_somewhere(page):
-    assert set(re.findall(r"`([23]pc/[\w-]+)`", PAGES[page])) <= set(shipped())
+    assert set(re.findall(r"`((?:merged-)?[23]pc/[\w-]+)`", PAGES[page])) <= set(shipped())
     for path, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", PAGES[page]):
         text = ((ROOT / page).parent / path if path else ROOT / page).read_text(encoding="utf-8")
         headings = re.findall(r"^#+ (.*)", text.lower(), re.MULTILINE)

@@ -6,6 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from actors.protocol import Protocol
 from actors.protocols import PROTOCOLS
 from harness.errors import ScenarioError
 from harness.report.terminal import say
@@ -14,14 +15,14 @@ from harness.scenario.schema import FORMAT
 
 _STARTER = """\
 format = {format}
-description = "b loses power just after its YES, and finishes the transfer when it is back."
+description = "{victim} loses power just after its YES, and finishes the transfer when it is back."
 protocol = "{protocol}"
 
 [databases.a]
-data = {{ alice = 100 }}
+{a}data = {{ alice = 100 }}
 
 [databases.b]
-data = {{ bob = 0 }}
+{b}data = {{ bob = 0 }}
 
 [[transactions]]
 id = "t1"
@@ -31,7 +32,7 @@ ops = ["a.alice -= 10", "require a.alice >= 0", "b.bob += 10"]
 # `indoubt run -v` prints every step: copy one into `before` or `after`.
 [[faults]]
 do = "power-off"
-node = "b"
+node = "{victim}"
 after = "send YES"
 restart = "200ms"
 
@@ -42,6 +43,18 @@ data = {{ a.alice = 90, b.bob = 10 }}
 """
 
 
+def _starter(protocol: Protocol) -> str:
+    own = [f'protocol = "{name}"\n' for name in protocol.joins] or [""]
+    replicas = "replicas = 2\n" * protocol.replicated
+    return _STARTER.format(
+        format=FORMAT,
+        protocol=protocol.name,
+        victim="a.1" if protocol.replicated else "a",
+        a=own[0] + replicas,
+        b=own[-1] + replicas,
+    )
+
+
 def new(
     file: Annotated[Path | None, Argument(help="Without it, the scenario is printed.")] = None,
     protocol: Annotated[str, Option(help=f"One of: {', '.join(PROTOCOLS)}.")] = "2pc",
@@ -49,7 +62,7 @@ def new(
     """Write a starter scenario."""
     if fold(protocol) not in PROTOCOLS:
         raise ScenarioError(f"unknown protocol {protocol!r}. {suggest(protocol, PROTOCOLS)}")
-    text = _STARTER.format(format=FORMAT, protocol=fold(protocol))
+    text = _starter(PROTOCOLS[fold(protocol)])
     if file is None:
         say(text.rstrip())
         return

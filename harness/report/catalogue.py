@@ -51,7 +51,7 @@ def section_text(section: str) -> Iterator[str]:
     for entry in SECTIONS[section]():
         rows.append((entry["name"], entry["description"]))
         if entry.get("joins"):
-            rows.append(("", f"each database runs one of: {', '.join(entry['joins'])}"))
+            rows.append(("", f"joins databases that run: {', '.join(entry['joins'])}"))
         for key, choices in entry.get("options", {}).items():
             meaning = PROTOCOLS[entry["name"]].options[key].meaning
             rows.append(("", f"option {key} = {' | '.join(map(str, choices)).lower()}: {meaning}"))

@@ -32,6 +32,15 @@ def database(line):
     return f"{VALID}[databases.c]\n{line}{HERE}\n"
 
 
+def joined(line, *others, protocol="merged-2pc"):
+    lines = [f'protocol = "{protocol}"', "[databases.a]", *others, line + HERE]
+    return "\n".join([*lines, '[[transactions]]\nops = ["a.x += 1"]\n'])
+
+
+def merged_kill(line, *others):
+    return joined(line, 'protocol = "3pc"', "[[faults]]", 'do = "kill"', *others, protocol=MERGED)
+
+
 def transaction(line):
     ops = "" if line.startswith("ops") else 'ops = ["a.x += 1"]\n'
     return f"{VALID}[[transactions]]\n{ops}{line}{HERE}\n"
@@ -54,6 +63,8 @@ def kill(step):
     return faulty("kill", f'before = "{step}"', 'node = "a"')
 
 
+MERGED, TREE = "merged-3pc", "hierarchical-2pc"
+REPLICAS = f'protocol = "{TREE}"\nreplicas = 3'
 AT, A, ON = 'at = "1s"', 'node = "a"', 'on = "a: send YES"'
 MISTAKES = [
     # The top level.
@@ -98,6 +109,23 @@ MISTAKES = [
     (database('store = "paper"'), "unknown store", "builtin"),
     (database("replicas = 2"), "one process", "Leave the key out"),
     (database('protocol = "3pc"'), "a protocol of its own", "Leave the key out"),
+    # Databases with a protocol, replicas or a tree of their own.
+    (joined('protocol = "3pc"'), "cannot join a 3pc database, whose replicas", "under merged-3pc"),
+    (joined('protocol = "merged-2pc"'), "cannot join a merged-2pc database", "linear-2pc"),
+    (joined('protocol = "liner-2pc"'), "unknown local protocol", "mean 'linear-2pc'"),
+    (joined("[databases.b]", 'protocol = "2pc"'), "this one names none", 'protocol = "2pc"'),
+    (joined("replicas = 1_000_000_000", 'protocol = "2pc"'), "limit of 100", "Split"),
+    (joined("tree = { 1 = 2, 2 = 3, 3 = 2 }", REPLICAS), "cycle: 2 is below 3 is below 2", "root"),
+    (joined("tree = { 4 = 1 }", REPLICAS), "no replica '4'", "1 to 3"),
+    (joined("tree = { 2 = 4 }", REPLICAS), "no replica 4", "1 to 3"),
+    (joined('tree = { 2 = "a.1" }', REPLICAS), "not a whole number", "no quotes"),
+    (joined("tree = { 1 = 0 }", 'protocol = "2pc"'), "a 2pc database form no tree", "Leave"),
+    (joined('parent = "a"', REPLICAS), "the databases form no tree", "`tree`"),
+    (joined("tree = { 1 = 0 }", protocol=TREE), "no replicas to arrange", "`parent`"),
+    (joined('parent = "a"', protocol=TREE), "cycle: a is below a", "root"),
+    (joined('parent = "z"', protocol=TREE), "unknown node 'z'", "coordinator, a"),
+    (merged_kill('after = "send YES"', A), "a is several processes", "a.agent, a.1, a.aux1"),
+    (merged_kill("alone = true", A, AT), "none is struck alone", "Name one process"),
     # Transactions.
     (f'{VALID}[[transactions]]{HERE}\nid = "x"\n', "'ops' is missing", "ops = ["),
     (transaction("ops = []"), "length >= 1", "ops = ["),

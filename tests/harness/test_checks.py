@@ -1,6 +1,7 @@
 """Each property fires on a protocol that breaks it, and a protocol's own failure is no crash."""
 
 import sys
+from dataclasses import replace
 
 import pytest
 
@@ -9,9 +10,11 @@ from actors.protocols import PROTOCOLS
 from actors.protocols.two_phase.participant import Participant
 from harness import cli
 from harness.checks import CHECKS
+from harness.runner import simulate
 from harness.scenario.model import Property
 from harness.scenario.write import dump
 from tests import broken_protocols as roles
+from tests.federations import KINDS, federation
 from tests.traces import broken, records
 from tests.transfers import OPS, SOON, TRANSFERRED, fault, simulated, transfer
 
@@ -23,6 +26,18 @@ def flawed(monkeypatch):
         return transfer(*faults, protocol="flawed", **top)
 
     return scenario
+
+
+def recast(scenario, node, **changes):
+    """Runs a scenario in which one node has another role, or other promises."""
+    loaded = harness.load(scenario)
+
+    def changed(specs):
+        return tuple(replace(spec, **changes) if spec.name == node else spec for spec in specs)
+
+    txns = tuple(replace(txn, cast=changed(txn.cast)) for txn in loaded.transactions)
+    loaded = replace(loaded, nodes=changed(loaded.nodes), transactions=txns)
+    return simulate(loaded).result("sim", 0.0, "")
 
 
 def violation(result, name):
@@ -66,6 +81,43 @@ def test_validity_fires_on_a_commit_that_lacks_a_vote(flawed):
     lost = fault("drop", on="coordinator: send PREPARE to c")
     found = violation(simulated(flawed(roles.CommitsOnTheFirstYes, lost)), "validity")
     assert "c" in found["nodes"]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_validity_fires_when_an_agent_votes_for_replicas_that_it_has_not_asked(kind):
+    result = recast(federation("merged-3pc", kind, "2pc"), "a.agent", role=roles.AsksNoReplica)
+    assert violation(result, "validity")["message"].endswith("without a yes from a.1 and a.2")
+
+
+def test_validity_fires_when_a_chain_ends_before_its_last_node():
+    result = recast(transfer(protocol="linear-2pc"), "b", role=roles.EndsTheChain)
+    assert violation(result, "validity")["message"] == "b committed t1 without a yes from c"
+
+
+def test_convergence_fires_when_replicas_commit_different_values():
+    result = recast(federation("merged-2pc", "2pc", "2pc"), "a.2", role=roles.WorksTwiceAsHard)
+    assert violation(result, "convergence")["message"].startswith("a.x is 90 at a.1 and 80 at a.2")
+    assert broken(result) == {"convergence"}
+
+
+def test_convergence_spares_a_replica_that_has_yet_to_decide_and_data_is_read_from_another():
+    crash = fault("kill", "a.1", before="recv COMMIT")
+    result = simulated(federation("merged-2pc", "2pc", "2pc", crash))
+    assert (result.problems, result.data["a"]) == ([], {"x": 90})
+
+
+def test_non_blocking_fires_when_a_database_waits_for_a_node_of_another():
+    crash = fault("kill", "a.agent", after="send YES to coordinator")
+    scenario = federation("merged-3pc", "2pc", "2pc", crash)
+    assert simulated(scenario).ok
+    result = recast(scenario, "coordinator", role=roles.WaitsForTheDead)
+    assert violation(result, "non-blocking")["nodes"] == ["b.agent", "b.1"]
+
+
+def test_write_ahead_tells_an_agents_vote_from_its_opening_yes():
+    scenario = federation("merged-2pc", "decentralized-2pc", "2pc")
+    result = recast(scenario, "a.agent", role=roles.ForcesOnlyBegin)
+    assert violation(result, "write-ahead")["steps"] == ["a.agent: send YES to coordinator of t1"]
 
 
 def test_non_triviality_fires_on_an_abort_without_cause(flawed, play):

@@ -145,7 +145,7 @@ def test_list_names_all_that_exists_as_text_and_as_json(cli):
         assert {entry["name"] for entry in everything[section]} == set(names)
         heading, *rows = cli("list", section.upper()).stdout.splitlines()
         assert heading == section
-        assert {row.split()[0] for row in rows} - {"option"} == set(names)
+        assert {row.split()[0] for row in rows} - {"option", "joins"} == set(names)
 
 
 @pytest.mark.parametrize("protocol", PROTOCOLS)
