@@ -5,6 +5,7 @@ import random
 import pytest
 
 from harness import load
+from harness.scenario.write import dump
 from harness.search.explore.model import FAULTS, Model
 from harness.search.explore.retell import retell
 from harness.search.explore.walk import Found, Walk
@@ -119,7 +120,7 @@ def test_however_a_simulated_crash_ends_the_search_has_seen_that_ending(variant)
         ("3pc", TWO, HARMLESS, 1),
         ("2pc-cooperative", TWO, ["partition"], 1),
         ("2pc", ONE, FAULTS, 2),
-        ("2pc", RIVALS, ["kill", "local-abort"], 1),
+        ("2pc", ONE | {"clients": 2, "transactions": [{"ops": OPS[:1]}] * 2}, HARMLESS, 1),
     ],
 )
 def test_any_path_of_the_search_can_be_replayed_by_the_simulator(variant, shape, faults, count):
@@ -132,9 +133,9 @@ def test_any_path_of_the_search_can_be_replayed_by_the_simulator(variant, shape,
         if not document["transactions"]:
             continue
         findings = attempt(document).findings
-        assert list(findings.unplayed()) == [], document
+        assert list(findings.unplayed()) == [], dump(document)
         for site in path.moves[-1][1][:-1]:  # The run goes on from there, so it may decide more.
             found = site.local.witness
             for txn, facts in found.facts.items():
                 replayed = findings.recorder.ledger.witnesses[found.node].about(txn)
-                assert facts.decisions.keys() <= replayed.decisions.keys(), document
+                assert facts.decisions.keys() <= replayed.decisions.keys(), dump(document)

@@ -40,7 +40,7 @@ class Letter:
     input: Input
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class Local:
     """One state of one node."""
 

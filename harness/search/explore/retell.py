@@ -1,4 +1,8 @@
-"""A path of the search, told as a scenario whose schedule lists every input."""
+"""A path of the search, told as a scenario whose schedule lists every input.
+
+One moment has no name: the one just after a local transaction has begun to wait for a lock. A
+fault there is written just before the submission.
+"""
 
 from collections import defaultdict, deque
 from typing import Any

@@ -32,7 +32,7 @@ class Move(NamedTuple):
     """How many of the reaction's messages left before a partition began."""
 
 
-@dataclass(eq=False, slots=True)
+@dataclass(eq=False, repr=False, slots=True)
 class Delivery:
     """A site takes the head of one of its queues."""
 
@@ -47,7 +47,7 @@ class Delivery:
     verdicts: dict[tuple[int, int], bool] = field(default_factory=dict)
 
 
-@dataclass(eq=False, slots=True)
+@dataclass(eq=False, repr=False, slots=True)
 class Site:
     """A node, and what is on its way to it: a FIFO queue for each sender."""
 
