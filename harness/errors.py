@@ -1,4 +1,4 @@
-"""The user's mistake, the protocol's bug and the harness's failure are three exceptions."""
+"""The user's mistake, the protocol's bug and the harness's failure are different exceptions."""
 
 
 class ScenarioError(ValueError):
@@ -7,6 +7,10 @@ class ScenarioError(ValueError):
 
 class ProtocolError(Exception):
     """A protocol's code raised an exception, or ran without end."""
+
+
+class TransactionError(Exception):
+    """A client's call could not do what was asked, though nothing is broken."""
 
 
 class HarnessError(Exception):

@@ -3,9 +3,11 @@
 import dataclasses
 import os
 import time
-from contextlib import closing
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
 from pathlib import Path
 
+from actors.step import Step
 from harness.conduct.conductor import Conductor, boot
 from harness.errors import HarnessError, ProtocolError, ScenarioError
 from harness.folder import DEFAULT_PARENT, RunFolder
@@ -37,14 +39,28 @@ def run(
     loaded = prepare(scenario, seed)
     usual = "lockstep" if loaded.schedule else "process"
     runtime = usual if runtime is None else runtime_named(runtime)
-    try:
+    with on_this_machine():
         folder = RunFolder.create(Path(DEFAULT_PARENT if out is None else out), loaded, runtime)
-        findings = _play(loaded, runtime, folder)
-        result = findings.result(runtime, time.monotonic() - began, str(folder.path))
-        folder.write_json("result.json", as_json(result))
+        return conclude(_play(loaded, runtime, folder), runtime, began, folder)
+
+
+@contextmanager
+def on_this_machine() -> Iterator[None]:
+    """A full disk or a lack of descriptors is no verdict."""
+    try:
+        yield
     except OSError as error:
         raise HarnessError(f"the run could not go on: {error}") from error
+
+
+def conclude(findings: Findings, runtime: str, began: float, folder: RunFolder) -> Result:
+    result = findings.result(runtime, time.monotonic() - began, str(folder.path))
+    folder.write_json("result.json", as_json(result))
     return result
+
+
+def write_timeline(folder: RunFolder, trace: Sequence[Step]) -> None:
+    folder.write("timeline.txt", "".join(f"{line}\n" for line in render(timeline(trace))))
 
 
 def prepare(source: Source, seed: int | None = None) -> Scenario:
@@ -90,5 +106,4 @@ def _play(scenario: Scenario, runtime: str, folder: RunFolder) -> Findings:
     except ProtocolError as error:
         raise ProtocolError(f"{error}\nThe steps that led there are in {folder.path}") from None
     finally:
-        lines = render(timeline(recorder.trace))
-        folder.write("timeline.txt", "".join(f"{line}\n" for line in lines))
+        write_timeline(folder, recorder.trace)

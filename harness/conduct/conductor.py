@@ -1,11 +1,12 @@
 """The main loop of a run, and the decision that it is over."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
 from actors import wal
 from actors.step import Stop
 from actors.stores.restart import warm_restart
+from faults.kinds import Fault
 from faults.triggers import Triggers
 from harness.checks.check import Ending, Remains
 from harness.conduct.agenda import Agenda
@@ -13,7 +14,7 @@ from harness.conduct.client import Client
 from harness.conduct.injector import Injector
 from harness.errors import HarnessError, ProtocolError
 from harness.runtimes.cluster import Cluster
-from harness.scenario import Scenario
+from harness.scenario import Scenario, Transaction
 
 STUCK_AFTER_ROUNDS = 3
 MAX_STEPS = 3_000_000
@@ -43,11 +44,17 @@ class Conductor:
 
     def play(self) -> None:
         """Run until all has settled, or is stuck."""
-        cluster, scenario = self._cluster, self._scenario
+        self.play_more(self._scenario.transactions, self._scenario.faults)
+
+    def play_more(self, txns: Sequence[Transaction], faults: Sequence[Fault]) -> None:
+        """The same for further ones. Faults that have not fired yet stay armed."""
+        cluster = self._cluster
         start = cluster.now()
-        for fault in scenario.faults:
+        for fault in faults:
             self.injector.plan(fault, start)
-        self._client.plan(scenario.transactions, self._triggers, self._agenda, start)
+        self._client.plan(txns, self._triggers, self._agenda, start)
+        self._recorder.progress(start)
+        self._intervened()
         for node in cluster.links.running():
             cluster.arm(node, self._triggers.gates(node))
         cluster.thaw()

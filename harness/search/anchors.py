@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 from actors.step import GATED, Pattern, Step, Verb
-from actors.vocabulary import NOTHING
+from actors.vocabulary import NOTHING, Body
 from faults.notation import parse, spell
+from harness.scenario.fields import fold
 from harness.search.trial import Document
 
 MOMENTS = ("before", "after", "at", "on")
@@ -77,10 +78,20 @@ def pinned(
         if "before" in detail and stays(pattern := Pattern(*detail["before"])):
             faults[detail["fault"]] = moved(fault, key, namer.upcoming(pattern))
         elif key in ("after", "on") and "node" in detail:
-            own = next(item for item in reversed(history) if parse(fault[key])[0].matches(item[0]))
+            own = next(item for item in reversed(history) if _is_meant(fault[key], item[0], detail))
             if stays(own[0]):
                 faults[detail["fault"]] = moved(fault, key, own[1])
         if key != "on" and detail["fault"] not in faults:
             _, name = next(candidates, (None, ""))
             faults[detail["fault"]] = moved(fault, "after" if name else "at", name or "0ms")
     return list(faults.values())
+
+
+def _is_meant(text: str, step: Pattern, detail: Body) -> bool:
+    """Whether a trigger, as anyone may have spelled it, names this step of the fault's node."""
+    typed = parse(text)[0]._replace(node=detail["node"])
+    return Pattern(*map(_plain, typed)).matches(Pattern(*map(_plain, step)))
+
+
+def _plain(word: str) -> str:
+    return fold(word).replace("_", "-")

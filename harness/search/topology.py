@@ -22,7 +22,7 @@ def skeleton(scenario: Scenario) -> dict[str, Any]:
 
 def transaction_table(txn: Transaction) -> dict[str, Any]:
     """A transaction without the moment at which it starts."""
-    ops = [_spell(database, op) for database, ops in txn.work.items() for op in ops]
+    ops = [spell_op(database, op) for database, ops in txn.work.items() for op in ops]
     table: dict[str, Any] = {"id": txn.id, "ops": ops}
     if txn.local:
         table["local"] = True
@@ -33,7 +33,7 @@ def transaction_table(txn: Transaction) -> dict[str, Any]:
     return table
 
 
-def _spell(database: str, op: Op) -> str:
+def spell_op(database: str, op: Op) -> str:
     key = f"{database}.{op.key}"
     if op.action == Action.READ:
         return f"read {key}"

@@ -10,8 +10,8 @@ from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from harness.errors import HarnessError
 from harness.folder import RunFolder
+from harness.runner import on_this_machine
 from harness.runtimes import RUNTIMES, simulated
 from harness.runtimes.recorder import Recorder
 from harness.search.soak.order import Order
@@ -49,13 +49,12 @@ def work(job: Job, progress: Callable[[Tally], None] = lambda _: None) -> Yield:
     result = Yield()
     try:
         for seed in job.seeds:
-            _run(job, seed, result, progress)
+            with on_this_machine():
+                _run(job, seed, result, progress)
             if result.failure:
                 break
     except KeyboardInterrupt:
         result.interrupted = True
-    except OSError as error:
-        raise HarnessError(f"the soak could not go on: {error}") from error
     return result
 
 

@@ -15,6 +15,7 @@ from harness.conduct.conductor import Conductor, boot
 from harness.errors import ProtocolError
 from harness.folder import RunFolder
 from harness.result import Findings
+from harness.runner import write_timeline
 from harness.runtimes.cluster import Cluster
 from harness.scenario import Scenario, load
 from harness.scenario.model import Property
@@ -23,7 +24,6 @@ from harness.search.anchors import pinned
 from harness.search.soak.rounds import Data, Rounds
 from harness.search.soak.tally import Tally
 from harness.search.trial import Document
-from harness.timeline import render, timeline
 
 _LATE_IN_TIMEOUTS = 100
 
@@ -79,8 +79,7 @@ class Session:
         if not violations and not error:
             return None
         if self._folder:
-            lines = render(timeline(trace))
-            self._folder.write("timeline.txt", "".join(f"{line}\n" for line in lines))
+            write_timeline(self._folder, trace)
         # Times and counts that were drawn mean little in another run, but the steps struck do.
         exact = pinned(self._round, trace[: self._steps_before_repairs])
         drafts = [self._draft(self._round["faults"]), self._draft(exact)]
