@@ -5,6 +5,7 @@ import sys
 
 import typer
 
+from harness.cli.compare import compare
 from harness.cli.exits import Exit
 from harness.cli.explore import explore
 from harness.cli.inspect import list_, log
@@ -24,6 +25,7 @@ app = typer.Typer(
 app.command()(run)
 app.command()(soak)
 app.command()(explore)
+app.command()(compare)
 app.command("list")(list_)
 app.command()(new)
 app.command()(log)

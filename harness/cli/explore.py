@@ -6,12 +6,10 @@ from typing import Annotated
 from typer import Argument, Option
 
 from harness.cli import searching
-from harness.cli.options import Json, Out
+from harness.cli.options import Json, MaxFaults, NoRestart, Out
 from harness.folder import DEFAULT_PARENT, claim
 from harness.report.progress import Progress
 from harness.runner import prepare
-
-_MOST_FAULTS = 20
 
 
 def explore(
@@ -26,10 +24,8 @@ def explore(
             " early timeout or restart, with commas. Or all, or none.",
         ),
     ] = "kill",
-    max_faults: Annotated[int, Option(metavar="N", help="How many faults in one run.")] = 1,
-    no_restart: Annotated[
-        bool, Option("--no-restart", help="Nodes stay down, and partitions stay.")
-    ] = False,
+    max_faults: MaxFaults = 1,
+    no_restart: NoRestart = False,
     duration: Annotated[
         str | None, Option("--for", metavar="DURATION", help="Stop after this long.")
     ] = None,
@@ -44,7 +40,7 @@ def explore(
 
     bounds = exploration.Bounds(
         searching.fault_kinds(faults, FAULTS),
-        searching.within("--max-faults", max_faults, 0, _MOST_FAULTS),
+        searching.most_faults(max_faults),
         not no_restart,
         None if duration is None else searching.duration(duration),
     )
@@ -52,12 +48,7 @@ def explore(
     exploration.check_explorable(scenario, bounds, target)
     folder = claim(out, f"explore-{scenario.name}")
     with Progress() as progress:
-
-        def report(so_far: exploration.Exploration) -> None:
-            under_way = 0 if so_far.covered is None else so_far.covered + 1
-            progress.show(so_far.seconds, f"{so_far.states:,} states, faults: {under_way}")
-
-        result = exploration.explore(scenario, bounds, folder, report)
+        result = exploration.explore(scenario, bounds, folder, searching.explored(progress))
     interrupted = result.stopped is exploration.Stopped.INTERRUPTED
     searching.conclude(
         result, as_lines, lambda: show_exploration(target, bounds, result), interrupted

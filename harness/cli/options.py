@@ -6,4 +6,6 @@ from typing import Annotated
 from typer import Option
 
 Json = Annotated[bool, Option("--json", help="Print JSON, one object a line.")]
+MaxFaults = Annotated[int, Option(metavar="N", help="How many faults in one run.")]
+NoRestart = Annotated[bool, Option("--no-restart", help="Nodes stay down, and partitions stay.")]
 Out = Annotated[Path, Option(metavar="DIR", help="Where to make the run's folder.")]

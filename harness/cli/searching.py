@@ -1,20 +1,25 @@
-"""What `soak` and `explore` share: reading their options, and handing over the result."""
+"""What the searching commands share: reading their options, and handing over the result."""
 
 import contextlib
 import json
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import typer
 
 from harness.cli.exits import Exit
 from harness.errors import HarnessError, ScenarioError
+from harness.report.progress import Progress
 from harness.report.terminal import say
 from harness.scenario.fields import Mistake, choose, fold, seconds
 
+if TYPE_CHECKING:
+    from harness.search.explore.exploration import Exploration
+
 FORMAT = 1
+_MOST_FAULTS = 20
 _LONGEST_SECONDS = 366 * 24 * 3600
 
 
@@ -47,6 +52,18 @@ def within(flag: str, number: int, least: int, most: int) -> int:
     if not least <= number <= most:
         raise ScenarioError(f"{flag}: {number} is out of range. Use {least} to {most:,}.")
     return number
+
+
+def most_faults(number: int) -> int:
+    return within("--max-faults", number, 0, _MOST_FAULTS)
+
+
+def explored(progress: Progress, prefix: str = "") -> Callable[["Exploration"], None]:
+    def report(so_far: "Exploration") -> None:
+        text = f"{prefix}{so_far.states:,} states, faults: {so_far.under_way}"
+        progress.show(so_far.seconds, text)
+
+    return report
 
 
 def conclude(result: Any, as_lines: bool, show: Callable[[], None], interrupted: bool) -> NoReturn:

@@ -65,7 +65,7 @@ def _coverage(bounds: Bounds, result: Exploration) -> Iterator[str]:
         faults = f"{counted(result.covered, 'fault')} ({', '.join(bounds.faults)})"
         yield f"No run with up to {faults}, {repairs} restarts and heals, breaks a property."
     if result.stopped:
-        among = counted(0 if result.covered is None else result.covered + 1, "fault")
+        among = counted(result.under_way, "fault")
         yield f"{_WHY_STOPPED[result.stopped]}, among the runs with {among}."
     elif not result.blocking:
         yield "No running node ever stays in doubt."

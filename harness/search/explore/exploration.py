@@ -55,6 +55,11 @@ class Exploration:
     blocking: str | None = None
     run_dir: str = ""
 
+    @property
+    def under_way(self) -> int:
+        """The number of faults in the runs that are not all covered yet."""
+        return 0 if self.covered is None else self.covered + 1
+
 
 class _OutOfTime(Exception):
     pass
@@ -113,7 +118,6 @@ def _search(walk: Walk, bounds: Bounds, result: Exploration) -> Found | None:
     except KeyboardInterrupt:
         result.stopped = Stopped.INTERRUPTED
     finally:
-        gc.freeze()
         gc.enable()
     return None
 

@@ -1,0 +1,77 @@
+"""`indoubt compare`."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from actors.protocols import PROTOCOLS
+from harness.cli import searching
+from harness.cli.options import Json, MaxFaults, NoRestart, Out
+from harness.errors import ScenarioError
+from harness.folder import DEFAULT_PARENT, claim
+from harness.report.progress import Progress
+from harness.report.terminal import say
+
+
+def compare(
+    protocols: Annotated[
+        list[str] | None,
+        Argument(
+            metavar="[PROTOCOL...]",
+            help="By default all. Options follow a colon: 2pc:cooperative,recovery=revote.",
+        ),
+    ] = None,
+    databases: Annotated[int, Option(metavar="N", help="How many take part.")] = 2,
+    faults: Annotated[
+        str | None,
+        Option(metavar="KINDS", help="Search for what each of these kinds can do; see explore."),
+    ] = None,
+    max_faults: MaxFaults = 1,
+    no_restart: NoRestart = False,
+    duration: Annotated[
+        str, Option("--for", metavar="DURATION", help="The most time for one cell.")
+    ] = "1m",
+    out: Out = Path(DEFAULT_PARENT),
+    as_lines: Json = False,
+) -> None:
+    """Put protocols side by side: their costs, or with --faults what they survive."""
+    # Imported here, so that `indoubt run` starts without them.
+    from harness.report.comparison import cost_table, fault_table
+    from harness.search.compare.costs import costs
+    from harness.search.compare.entrant import MOST_DATABASES, Entrant
+    from harness.search.compare.survival import survival
+    from harness.search.explore.exploration import Bounds, check_explorable
+    from harness.search.explore.model import FAULTS
+
+    count = searching.within("--databases", databases, 1, MOST_DATABASES)
+    entrants = [Entrant.read(text) for text in protocols or PROTOCOLS]
+    scenarios = [entrant.scenario(count) for entrant in entrants]
+    rows: list[dict[str, Any]] = [
+        {"protocol": e.label(count), "databases": count} for e in entrants
+    ]
+    if faults is None:
+        for entrant, row in zip(entrants, rows, strict=True):
+            row["cost"] = costs(entrant, count)
+        say("\n".join(map(json.dumps, rows) if as_lines else cost_table(rows)))
+        return
+
+    if not (kinds := searching.fault_kinds(faults, FAULTS)):
+        raise ScenarioError("--faults: that leaves no column. Name a kind, or leave it out.")
+    most, seconds = searching.most_faults(max_faults), searching.duration(duration)
+    bounds = {kind: Bounds([kind], most, not no_restart, seconds) for kind in kinds}
+    check_explorable(scenarios[0], Bounds(kinds, most, not no_restart), rows[0]["protocol"])
+    folder = claim(out, "compare")
+    for scenario, row in zip(scenarios, rows, strict=True):
+        row["faults"] = {}
+        for kind in kinds:
+            place = folder / f"{row['protocol'].translate(str.maketrans(':,=', '---'))}-{kind}"
+            with Progress() as progress:
+                report = searching.explored(progress, f"{row['protocol']}, {kind}: ")
+                row["faults"][kind] = survival(scenario, bounds[kind], place, report)._asdict()
+        if as_lines:
+            say(json.dumps(row))
+    if not as_lines:
+        say("\n".join(fault_table(rows, most, not no_restart)))
+        say(f"\nA scenario for each cell that is not safe: {folder}/PROTOCOL-KIND/")

@@ -1,0 +1,49 @@
+"""The tables of `indoubt compare`."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from harness.report.terminal import columns, counted
+
+Rows = Sequence[Mapping[str, Any]]
+
+_COUNTS = {
+    "messages": "msgs",
+    "log_writes": "writes",
+    "forced_writes": "forced",
+    "delays": "delays",
+}
+
+
+def cost_table(rows: Rows) -> Iterator[str]:
+    cases = list(rows[0]["cost"])
+    heading = " ".join(_COUNTS.values())
+    yield f"one transaction at {counted(rows[0]['databases'], 'database')}, with no fault"
+    yield ""
+    yield from columns(
+        [
+            ("", *cases),
+            ("", *[heading] * len(cases)),
+            *((row["protocol"], *map(_counts, row["cost"].values())) for row in rows),
+        ]
+    )
+
+
+def fault_table(rows: Rows, max_faults: int, repairs: bool) -> Iterator[str]:
+    size = counted(rows[0]["databases"], "database")
+    extent = f"up to {counted(max_faults, 'fault')}, {'with' if repairs else 'without'} restarts"
+    yield f"one transaction at {size}, {extent}"
+    yield ""
+    body = ((row["protocol"], *map(_verdict, row["faults"].values())) for row in rows)
+    yield from columns([("", *rows[0]["faults"]), *body])
+    if not all(cell["complete"] for row in rows for cell in row["faults"].values()):
+        yield ""
+        yield "  ? marks a search that ran out of time, so worse is possible. Raise --for."
+
+
+def _counts(cost: Mapping[str, int]) -> str:
+    return " ".join(f"{cost[key]:{len(title)}}" for key, title in _COUNTS.items())
+
+
+def _verdict(cell: Mapping[str, Any]) -> str:
+    return f"{cell['verdict']}{'' if cell['complete'] else '?'}"

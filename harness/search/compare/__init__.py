@@ -1,0 +1,1 @@
+"""Protocols side by side: what the same work costs, and which faults each survives."""

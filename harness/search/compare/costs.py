@@ -1,0 +1,45 @@
+"""What one transaction costs with no fault, counted in simulated runs."""
+
+from dataclasses import replace
+
+from actors.step import Verb
+from actors.vocabulary import Kind
+from harness.errors import ProtocolError
+from harness.result import Findings
+from harness.runner import simulate
+from harness.scenario import Scenario
+from harness.search.compare.entrant import Entrant
+
+_SEEDS = range(5)
+_SHIPPING = (Kind.WORK, Kind.WORK_DONE)
+
+
+def costs(entrant: Entrant, databases: int) -> dict[str, dict[str, int]]:
+    """For a commit, an abort after a unanimous YES, and a transaction that only reads."""
+    return {
+        "commit": _measure(entrant.scenario(databases)),
+        "abort": _measure(entrant.scenario(databases, decide="abort")),
+        "read-only": _measure(entrant.scenario(databases, "read {}.x")),
+    }
+
+
+def _measure(scenario: Scenario) -> dict[str, int]:
+    """A straggling message can only add to a count, so the least of a few seeds is the cost."""
+    runs = [simulate(replace(scenario, seed=seed)) for seed in _SEEDS]
+    counts = [run.result("sim", 0.0, "").cost["t1"] | {"delays": _delays(run)} for run in runs]
+    return {key: min(count[key] for count in counts) for key in counts[0]}
+
+
+def _delays(run: Findings) -> int:
+    """The longest chain of messages that leads to any node's decision."""
+    latest: dict[str, int] = {}
+    depths: dict[tuple[str, int], int] = {}
+    for step in run.recorder.trace:
+        if step.verb == Verb.RECV and step.kind not in _SHIPPING:
+            latest[step.node] = max(latest.get(step.node, 0), depths[step.peer, step.ref] + 1)
+        depths[step.node, step.clock] = latest.get(step.node, 0)
+    facts = run.recorder.ledger.case("t1").facts.values()
+    decisions = [step for one in facts for step in one.decisions.values()]
+    if not decisions:
+        raise ProtocolError(f"{run.scenario.protocol.name} decides nothing, though nothing fails")
+    return max(depths[step.node, step.clock] for step in decisions)
