@@ -1,8 +1,8 @@
 """What a role may ask of its host."""
 
-from enum import Enum, auto
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from actors.stores.store import Dialog
 from actors.vocabulary import Body, Op
 
 
@@ -30,17 +30,33 @@ class CancelTimer(NamedTuple):
 
 class Execute(NamedTuple):
     ops: tuple[Op, ...]
+    dialog: Dialog
+
+
+class StoreCall(NamedTuple):
+    method: str
+    arguments: tuple[Any, ...]
 
 
 class Note(NamedTuple):
-    words: str
+    """A step that changes nothing, and only goes into the trace."""
+
+    verb: str
+    kind: str
+    peer: str = ""
+    detail: Body | None = None
 
 
-class Call(Enum):
-    PREPARE = auto()
-    COMMIT = auto()
-    ABORT = auto()
-    FORGET = auto()
+class Signal(NamedTuple):
+    """Calls a handler of another role at the same node."""
+
+    txn: str
+    handler: str
+    arguments: tuple[Any, ...]
 
 
-Effect = Send | Write | SetTimer | CancelTimer | Execute | Note | Call
+class Forget(NamedTuple):
+    pass
+
+
+Effect = Send | Write | SetTimer | CancelTimer | Execute | StoreCall | Note | Signal | Forget

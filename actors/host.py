@@ -12,7 +12,18 @@ from typing import Any, NamedTuple
 import msgpack
 
 from actors.disk import Disk
-from actors.effects import Call, CancelTimer, Effect, Execute, Note, Send, SetTimer, Write
+from actors.effects import (
+    CancelTimer,
+    Effect,
+    Execute,
+    Forget,
+    Note,
+    Send,
+    SetTimer,
+    Signal,
+    StoreCall,
+    Write,
+)
 from actors.protocol import NodeSpec, Settings
 from actors.role import Context, Role
 from actors.step import Gate, Input, Phase, Step, Stop, StoreEvent, Verb
@@ -20,7 +31,7 @@ from actors.stores.builtin import BuiltinStore
 from actors.stores.restart import warm_restart
 from actors.stores.store import Answer, Holding, Store
 from actors.timers import LOCK_TIMER, Timers
-from actors.vocabulary import NOTHING, Body, Entry, Message, Op, Record, Request
+from actors.vocabulary import NOTHING, STEWARD, Body, Entry, Kind, Message, Op, Record, Request
 from actors.wal import Log
 
 _DATA_RECORDS = (Record.UPDATE, Record.CHECKPOINT)
@@ -32,7 +43,11 @@ _STORE_HANDLERS = {
     StoreEvent.REFUSED: "on_store_refused",
     StoreEvent.COMMITTED: "on_store_finished",
     StoreEvent.ABORTED: "on_store_finished",
+    StoreEvent.RELEASED: "on_store_released",
+    StoreEvent.OVERRULED: "on_store_overruled",
+    StoreEvent.LISTED: "on_store_listed",
 }
+_WITH_DETAIL = (StoreEvent.OVERRULED, StoreEvent.LISTED)
 
 Turn = Iterator[Stop | None]
 """A host at work. It yields None where its steps must be published before it goes on, which
@@ -83,7 +98,7 @@ class Host:
         self.steps: list[Step] = []
         self.gates: tuple[Gate, ...] = ()
         self.timers = Timers()
-        self.roles: dict[str, Role] = {}
+        self.roles = self.context.roles
         self.log = Log(disk)
         restart = warm_restart(self.log.entries)
         self.store: Store = BuiltinStore(restart)
@@ -110,7 +125,8 @@ class Host:
         return steps
 
     def audit(self) -> Audit:
-        table = {txn: (_state_name(role), role.waiting) for txn, role in self.roles.items()}
+        busy = (role for role in self.roles.values() if role.txn != STEWARD or role.state)
+        table = {role.txn: (_state_name(role), role.waiting) for role in busy}
         return Audit(table, self.store.holdings(), self.store.committed())
 
     def abandon(self, txn: str) -> bool:
@@ -119,6 +135,12 @@ class Host:
         answers = [answer for one in victims for answer in self.store.abandon(one, "local-abort")]
         self._answers.extend(answers)
         return bool(answers)
+
+    def impose(self, txn: str, decision: str) -> bool:
+        """Have an operator decide one transaction, or with "" all. False if none is in doubt."""
+        victims = [t for t, role in self.roles.items() if txn in ("", t) and role.can_be_overruled]
+        self._calls.extend((one, "on_operator", (Kind(decision.upper()),)) for one in victims)
+        return bool(victims)
 
     def advance(
         self, clock: Callable[[], float], publish: Callable[[], None] | None = None
@@ -154,8 +176,9 @@ class Host:
             self.log.write()
 
     def _must_wait(self, txn: str) -> bool:
-        """A handler's effects finish before its role sees another input. "" is for all roles."""
-        return txn in self._parked if txn else bool(self._parked)
+        """A handler's effects finish before its role sees another input. "" is for all roles,
+        and all of them rely on what a steward writes."""
+        return bool(self._parked) and (not txn or txn in self._parked or STEWARD in self._parked)
 
     # Inputs.
 
@@ -165,6 +188,10 @@ class Host:
         for entry in self.log.entries:
             if entry.kind not in _DATA_RECORDS:
                 histories.setdefault(entry.txn, []).append(entry)
+        if self.spec.steward:
+            steward = self.roles[STEWARD] = self.spec.steward(self.context, STEWARD)
+            own = histories.pop(STEWARD, [])
+            yield from self._apply(STEWARD, self._call(steward, "on_recover", (own,)))
         for txn, entries in histories.items():
             role = self.spec.role_for(entries)(self.context, txn)
             effects = self._call(role, "on_recover", (entries,))
@@ -184,6 +211,9 @@ class Host:
         step = self._trace(verb, kind, peer, txn, body if verb == Verb.SUBMIT else None, ref)
         if self.gates:
             yield from self._gate(Phase.AFTER, step)
+        if any(handler == "on_operator" for _, handler, _ in self._calls):
+            yield from self._follow_up()  # The operator came while the node stood at a gate.
+            yield from self._force()
 
         if verb == Verb.RECV:
             role = self.roles.get(txn) or self.spec.role(self.context, txn)
@@ -212,11 +242,14 @@ class Host:
             elif self._must_wait(self._calls[0][0]):
                 yield from self._force()
             else:
-                txn, handler, arguments = self._calls.popleft()
+                txn, handler, arguments = call = self._calls.popleft()
                 if (allowance := allowance - 1) < 0:
                     where = f"in {handler} for {txn} at {self.spec.name}"
                     raise RoleError(f"the protocol runs on and on, with no new input, {where}")
-                if role := self.roles.get(txn):
+                role = self.roles.get(txn)
+                if role is None and type(call) is Signal:
+                    role = self.spec.role(self.context, txn)  # A signal, like a message, gets one.
+                if role:
                     yield from self._apply(txn, self._call(role, handler, arguments))
 
     def _call(self, role: Role, handler: str, arguments: tuple[Any, ...]) -> deque[Effect]:
@@ -262,19 +295,19 @@ class Host:
             else:
                 self.timers.cancel(txn, effect.name)
         elif type(effect) is Note:
-            self._trace(Verb.NOTE, effect.words, "", txn)
+            self._trace(effect.verb, effect.kind, effect.peer, txn, effect.detail)
+        elif type(effect) is Signal:
+            self._calls.append(effect)
         elif type(effect) is Execute:
+            store, dialog = self.store, effect.dialog
             try:
-                self._answers.extend(self.store.execute(txn, effect.ops))
+                self._answers += store.open(dialog) + store.start(txn, dialog)
+                self._answers += store.execute(txn, effect.ops) + store.end(txn)
             except RuntimeError as error:
                 raise RoleError(f"{self.spec.name} cannot run the work of {txn}") from error
-        elif effect is Call.PREPARE:
-            self._answers.extend(self.store.prepare(txn))
-        elif effect is Call.COMMIT:
-            self._answers.extend(self.store.commit(txn))
-        elif effect is Call.ABORT:
-            self._answers.extend(self.store.abort(txn))
-        elif effect is Call.FORGET:
+        elif type(effect) is StoreCall:
+            self._answers += getattr(self.store, effect.method)(*effect.arguments)
+        elif type(effect) is Forget:
             self.timers.cancel_all(txn)
             if self.roles.pop(txn, None):
                 self._trace(Verb.FORGET, txn=txn)
@@ -323,7 +356,8 @@ class Host:
                 self.timers.set(txn, LOCK_TIMER, self.context.now + self.context.timeout)
             elif event in _STORE_HANDLERS:
                 self.timers.cancel(txn, LOCK_TIMER)
-                self._calls.append((txn, _STORE_HANDLERS[event], ()))
+                arguments = (detail,) if event in _WITH_DETAIL else ()
+                self._calls.append((txn, _STORE_HANDLERS[event], arguments))
             if entry:
                 yield from self._write(entry, None)
 
@@ -342,12 +376,13 @@ class Host:
         """Rewrite the log without the transactions that the node has forgotten."""
         yield from self._force()
         data = self.store.checkpoint()
-        live = self.roles.keys() | self.store.holdings().keys()
-        updates = {id(entry) for entry in data}
+        live = (self.roles.keys() | self.store.holdings().keys()) - {STEWARD}
+        own = [e for e in self.log.entries if e.txn == STEWARD and e.kind not in _DATA_RECORDS]
+        needed = {id(entry) for entry in (*data, *own[-1:])}
         kept = [
             entry
             for entry in self.log.entries
-            if id(entry) in updates or (entry.txn in live and entry.kind not in _DATA_RECORDS)
+            if id(entry) in needed or (entry.txn in live and entry.kind not in _DATA_RECORDS)
         ]
         self._trace(Verb.CHECKPOINT, detail={"kept": len(kept)})
         yield None
@@ -382,9 +417,11 @@ class Host:
 
 
 def _state_name(role: Role) -> str:
-    return role.state.name.lower().replace("_", " ") if role.state else "active"
+    if role.state:
+        return role.state.name.lower().replace("_", " ")
+    return "idle" if role.txn == STEWARD else "active"
 
 
 def _request(body: Body) -> Request:
     work = {database: tuple(map(Op._make, ops)) for database, ops in body["work"].items()}
-    return Request(work, body["local"], body["veto"])
+    return Request(work, body["local"], body["veto"], body.get("presumption", ""))

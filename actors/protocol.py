@@ -8,7 +8,8 @@ from actors.role import Role
 from actors.vocabulary import Entry
 
 Promises = Mapping[str | tuple[str, str], str]
-"""The record that must be forced before a kind of message, or before that kind to one peer."""
+"""The record that must be forced before a kind of message, or before that kind to one peer, or
+before that kind when its body names a certain `protocol`."""
 
 
 class Option(NamedTuple):
@@ -16,6 +17,8 @@ class Option(NamedTuple):
 
     choices: tuple[bool | str, ...]
     meaning: str
+    drawn: bool = False
+    """Whether a soak that is given no scenario tries every choice."""
 
 
 class Database(NamedTuple):
@@ -52,6 +55,10 @@ class NodeSpec:
     """Plain data for this node's roles."""
     watches: frozenset[str] | None = None
     """The only peers of whose crashes its roles are told. None stands for all."""
+    steward: type[Role] | None = None
+    """The role that keeps what outlives transactions."""
+    relays: bool = False
+    """It passes votes on, and the doubt stays with the database behind it."""
 
     def hears_of(self, peer: str) -> bool:
         return self.watches is None or peer in self.watches
@@ -94,6 +101,10 @@ class Protocol:
     """Whether a database may have several replicas."""
     forms_tree: ClassVar[bool] = False
     """Whether its participants have parents."""
+    heuristics: ClassVar[bool] = False
+    """Whether an operator can decide a transaction that is in doubt."""
+    presumptions: ClassVar[tuple[str, ...]] = ()
+    """Those among which a transaction may choose, if any."""
 
     def nodes(
         self, coordinators: Sequence[str], databases: Sequence[Database], options: Mapping[str, Any]

@@ -5,8 +5,21 @@ from dataclasses import dataclass, field
 from enum import Enum
 from typing import Any
 
-from actors.effects import Call, CancelTimer, Effect, Execute, Note, Send, SetTimer, Write
-from actors.vocabulary import Entry, Kind, Op, Request
+from actors.effects import (
+    CancelTimer,
+    Effect,
+    Execute,
+    Forget,
+    Note,
+    Send,
+    SetTimer,
+    Signal,
+    StoreCall,
+    Write,
+)
+from actors.step import Verb
+from actors.stores.store import Dialog
+from actors.vocabulary import Body, Entry, Kind, Op, Request
 
 
 @dataclass
@@ -22,33 +35,55 @@ class Context:
     suspected: set[str] = field(default_factory=set)
     tokens_issued: int = 0
     effects: list[Effect] = field(default_factory=list)
+    roles: dict[str, "Role"] = field(default_factory=dict)
 
 
 class StoreCalls:
     """A role's way to its node's database. Each call is answered later, by a handler."""
 
-    def __init__(self, effects: list[Effect]) -> None:
+    def __init__(self, effects: list[Effect], txn: str) -> None:
         self._effects = effects
+        self._txn = txn
 
-    def execute(self, ops: Iterable[Sequence[Any]]) -> None:
+    def execute(self, ops: Iterable[Sequence[Any]], dialog: Dialog | None = None) -> None:
         """Run operations. Answered by `on_store_done` or `on_store_failed`."""
-        self._effects.append(Execute(tuple(Op(*op) for op in ops)))
+        self._effects.append(Execute(tuple(Op(*op) for op in ops), dialog or Dialog()))
 
-    def prepare(self) -> None:
-        """Ask whether it can commit. Answered by `on_store_prepared` or `on_store_refused`."""
-        self._effects.append(Call.PREPARE)
+    def prepare(self, may_release: bool = False) -> None:
+        """Ask whether it can commit. Answered by `on_store_prepared`, `on_store_refused` or,
+        if that is allowed and nothing was written, `on_store_released`."""
+        self._call("precommit", self._txn, may_release)
 
     def commit(self) -> None:
         """Keep the writes and free the locks. Answered by `on_store_finished`."""
-        self._effects.append(Call.COMMIT)
+        self._call("commit", self._txn)
 
     def abort(self) -> None:
         """Undo the writes and free the locks. Answered by `on_store_finished`."""
-        self._effects.append(Call.ABORT)
+        self._call("abort", self._txn)
 
     def finish(self, decision: Kind) -> None:
         """`commit` or `abort`, as the decision says."""
-        self._effects.append(Call.COMMIT if decision is Kind.COMMIT else Call.ABORT)
+        self._call("commit" if decision is Kind.COMMIT else "abort", self._txn)
+
+    def impose(self, decision: Kind) -> None:
+        """Finish on an operator's word. From then on `on_store_overruled` answers `finish`."""
+        self._call("impose", self._txn, decision.lower())
+
+    def forget(self) -> None:
+        """Let it drop the operator's decision. Not answered."""
+        self._call("forget", self._txn)
+
+    def recover(self) -> None:
+        """Ask for the branches that await a manager. Answered by a steward's `on_store_listed`."""
+        self._call("recover")
+
+    def close(self, dialog: Dialog) -> None:
+        """Each unprepared branch of the dialog gets an `on_store_failed`."""
+        self._call("close", dialog)
+
+    def _call(self, method: str, *arguments: object) -> None:
+        self._effects.append(StoreCall(method, arguments))
 
 
 class Role:
@@ -60,6 +95,10 @@ class Role:
     A message about an unknown transaction gets a fresh role. The node keeps that role from the
     moment that it assigns an attribute until it calls `forget`. So give attributes their starting
     values in the class body, and keep them plain data: a search copies and compares them.
+
+    What outlives transactions belongs to the node's steward: a role with the id `STEWARD`, which
+    lives as long as the node. It counts as unfinished business only while it has a `state`. A
+    checkpoint keeps its latest record alone, so each of its records must hold all that it needs.
     """
 
     __slots__ = ("__dict__", "_context", "txn")
@@ -97,6 +136,21 @@ class Role:
         """1 at the node's first start, and one more after each restart."""
         return self._context.incarnation
 
+    @property
+    def timeout(self) -> float:
+        """The scenario's, in seconds."""
+        return self._context.timeout
+
+    @property
+    def roles(self) -> Mapping[str, "Role"]:
+        """All of the node's, by transaction. To make one act, `signal` it."""
+        return self._context.roles
+
+    @property
+    def can_be_overruled(self) -> bool:
+        """Whether an operator could decide the transaction here and now."""
+        return False
+
     def suspects(self, peer: str) -> bool:
         return peer in self._context.suspected
 
@@ -109,14 +163,18 @@ class Role:
 
     @property
     def store(self) -> StoreCalls:
-        return StoreCalls(self._context.effects)
+        return StoreCalls(self._context.effects, self.txn)
 
     def send(self, to: str, kind: str, /, **body: Any) -> None:
         self._context.effects.append(Send(to, kind, body))
 
     def broadcast(self, peers: Iterable[str], kind: str, /, **body: Any) -> None:
         for peer in peers:
-            self._context.effects.append(Send(peer, kind, body))
+            self.send(peer, kind, **body)
+
+    def signal(self, txn: str, name: str, /, *arguments: object) -> None:
+        """Call `on_NAME` of this node's role for another transaction, or of its steward."""
+        self._context.effects.append(Signal(txn, f"on_{name}", arguments))
 
     def log(self, kind: str, /, *, force: bool = False, **body: Any) -> None:
         """Append a record. If it is forced, all later effects wait until it is on disk."""
@@ -133,11 +191,20 @@ class Role:
 
     def note(self, words: str) -> None:
         """Explain a turn of events in the timeline. The words follow the node's name."""
-        self._context.effects.append(Note(words))
+        self._context.effects.append(Note(Verb.NOTE, words))
+
+    def declare(self, decision: Kind, restarted: bool = False) -> None:
+        """Take a decision that no record will hold. Say so if a restart is the cause."""
+        detail = {"restarted": restarted}
+        self._context.effects.append(Note(Verb.DECIDE, decision.lower(), "", detail))
+
+    def report_heuristic(self, node: str, decision: str, damage: bool) -> None:
+        """Tell the client that an operator has decided at a node, and whether wrongly."""
+        self._context.effects.append(Note(Verb.HEURISTIC, decision, node, {"damage": damage}))
 
     def forget(self) -> None:
         """Drop this role and its timers. The next checkpoint drops its records."""
-        self._context.effects.append(Call.FORGET)
+        self._context.effects.append(Forget())
 
     # What happens to a role, besides messages and timers.
 
@@ -167,3 +234,15 @@ class Role:
 
     def on_store_finished(self) -> None:
         """The database has committed or aborted, as it was told."""
+
+    def on_store_released(self) -> None:
+        """The work only read. It is over, and its locks are free."""
+
+    def on_store_overruled(self, answer: Body) -> None:
+        """The database did not do as it was told: an operator's `decision` had come first."""
+
+    def on_store_listed(self, answer: Body) -> None:
+        """See `Store.recover`."""
+
+    def on_operator(self, decision: Kind) -> None:
+        """An operator decides the transaction, as `can_be_overruled` allowed."""

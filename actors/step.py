@@ -23,6 +23,8 @@ class Verb(StrEnum):
     FORCE = "force"
     STORE = "store"
     NOTE = "note"
+    DECIDE = "decide"
+    HEURISTIC = "heuristic"
     FORGET = "forget"
     CHECKPOINT = "checkpoint"
     # What the harness reports.
@@ -48,6 +50,9 @@ class StoreEvent(StrEnum):
     COMMITTED = "committed"
     ABORTED = "aborted"
     DENIED = "denied"
+    RELEASED = "released"
+    OVERRULED = "overruled"
+    LISTED = "listed"
 
 
 class Step(NamedTuple):

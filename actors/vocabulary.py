@@ -13,6 +13,12 @@ NOTHING: Body = MappingProxyType({})
 ELECTED = "is elected"
 """The note with which a role says that it has taken the lead."""
 
+STEWARD = ""
+"""Stands in for a transaction's id in all that concerns a node as a whole."""
+
+DUMMY = ".dummy"
+"""The id of a transaction that a protocol runs for its own ends. No scenario can take it."""
+
 
 class Kind(StrEnum):
     """The kinds of message that the shipped protocols share."""
@@ -22,6 +28,7 @@ class Kind(StrEnum):
     PREPARE = "PREPARE"
     YES = "YES"
     NO = "NO"
+    READ_ONLY = "READ_ONLY"
     PREPARE_TO_PREPARE = "PREPARE_TO_PREPARE"
     PREPARE_TO_PREPARE_ACK = "PREPARE_TO_PREPARE_ACK"
     PRECOMMIT = "PRECOMMIT"
@@ -33,6 +40,8 @@ class Kind(StrEnum):
     DECISION_REQ = "DECISION_REQ"
     STATE_REQ = "STATE_REQ"
     STATE = "STATE"
+    SCAN = "SCAN"
+    BRANCHES = "BRANCHES"
 
 
 class Record(StrEnum):
@@ -87,3 +96,5 @@ class Request(NamedTuple):
     local: bool = False
     veto: bool = False
     """Abort after the votes, whatever they are."""
+    presumption: str = ""
+    """What the coordinator should switch to, in place of its usual one."""

@@ -21,6 +21,7 @@ class Do(StrEnum):
     DISK_ERROR = "disk-error"
     CORRUPT = "corrupt"
     LOCAL_ABORT = "local-abort"
+    HEURISTIC = "heuristic"
 
 
 class Usage(NamedTuple):
@@ -48,9 +49,14 @@ KINDS = {
     Do.DISK_ERROR: Usage(("node",), ("error", "restart", "alone"), "the next write or force fails"),
     Do.CORRUPT: Usage(("node",), ("restart", "alone"), "kill, and damage a forced record"),
     Do.LOCAL_ABORT: Usage(("node",), ("txn",), "the database rolls a transaction back by itself"),
+    Do.HEURISTIC: Usage(
+        ("node", "decision"), ("txn",), "an operator decides a transaction that is in doubt"
+    ),
 }
 MESSAGE_FAULTS = (Do.DROP, Do.DELAY, Do.DUPLICATE)
 CRASHES = (Do.KILL, Do.POWER_OFF, Do.CORRUPT)
+STORE_FAULTS = (Do.LOCAL_ABORT, Do.HEURISTIC)
+DECISIONS = ("commit", "abort")
 DISK_ERRORS = {"io": errno.EIO, "full": errno.ENOSPC}
 
 
@@ -71,5 +77,6 @@ class Fault:
     times: int = 1
     error: str = "io"
     txn: str = ""
+    decision: str = ""
     alone: bool = False
     """Spare the rest of the node's site."""

@@ -1,13 +1,13 @@
 """The verdict on a run: what happened, held against what the scenario expects."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, fields
 from difflib import SequenceMatcher
 from typing import Any
 
 from actors.protocol import NodeSpec
 from actors.step import GATED, Step, Verb
-from actors.vocabulary import NOTHING, Kind, Record
+from actors.vocabulary import DUMMY, NOTHING, STEWARD, Kind, Record
 from faults.notation import spell
 from faults.triggers import Trigger
 from harness.checks.check import Ending, Violation, listing
@@ -38,6 +38,7 @@ class Result:
     data: dict[str, dict[str, int]]
     violations: list[dict[str, Any]]
     faults: list[dict[str, Any]]
+    heuristics: list[dict[str, Any]]
     cost: dict[str, dict[str, int]]
     seconds: float
     run_dir: str
@@ -56,6 +57,15 @@ def violation_json(violation: Violation) -> dict[str, Any]:
         "nodes": list(violation.nodes),
         "steps": [cite(step) for step in violation.steps],
     }
+
+
+def heuristics_in(trace: Iterable[Step]) -> list[dict[str, Any]]:
+    """The operators' decisions of which a manager has been told, each once."""
+    reports = {(step.txn, step.peer): step for step in trace if step.verb == Verb.HEURISTIC}
+    return [
+        {"txn": txn, "node": node, "decision": step.kind, **(step.detail or NOTHING)}
+        for (txn, node), step in reports.items()
+    ]
 
 
 @dataclass(frozen=True)
@@ -83,6 +93,7 @@ class Findings:
                 {"node": node, "txn": txn, "state": state, "on": list(awaited)}
                 for node, remains in self.ending.nodes.items()
                 for txn, (state, awaited) in remains.table.items()
+                if txn not in (STEWARD, DUMMY)
             ],
             data=self.data(),
             violations=[violation_json(v) for v in self.recorder.ledger.violations],
@@ -94,6 +105,7 @@ class Findings:
                 }
                 for course in self.courses
             ],
+            heuristics=heuristics_in(self.recorder.trace),
             cost=self._cost(),
             seconds=round(seconds, 3),
             run_dir=run_dir,
@@ -139,6 +151,8 @@ class Findings:
             for txn in self.scenario.transactions
         }
         for step in self.recorder.trace:
+            if step.txn not in cost:
+                continue  # The business of a steward, or a dummy transaction.
             if step.verb == Verb.SEND and step.kind not in (Kind.WORK, Kind.WORK_DONE):
                 cost[step.txn]["messages"] += 1
             elif step.verb == Verb.LOG and step.kind != Record.UPDATE:

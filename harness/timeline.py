@@ -5,10 +5,12 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from actors.step import GATED, Pattern, Step, StoreEvent, Verb
-from actors.vocabulary import NOTHING, Body, Kind, Record
+from actors.vocabulary import DUMMY, NOTHING, Body, Kind, Record
 from faults.notation import spell
 
-_ROUTINE_MESSAGES = frozenset(Kind) - {Kind.NO, Kind.DECISION_REQ, Kind.STATE_REQ}
+_ROUTINE_MESSAGES = frozenset(Kind) - {
+    *(Kind.NO, Kind.READ_ONLY, Kind.DECISION_REQ, Kind.STATE_REQ, Kind.SCAN),
+}
 _TROUBLE = (StoreEvent.WAIT, StoreEvent.FAILED, StoreEvent.REFUSED, StoreEvent.DENIED)
 
 
@@ -36,7 +38,7 @@ def timeline(trace: Sequence[Step], with_txn: bool = True) -> list[Line]:
             latest[step.node] = len(lines)
             if step.verb == Verb.SEND:
                 sends[step.node, step.clock] = len(lines)
-            text = spell(step, seen[pattern], with_txn)
+            text = spell(step, seen[pattern], with_txn or step.txn == DUMMY)
             lines.append(Line(step, text, _remark(step), _is_notable(step, seen[pattern])))
         elif step.verb == Verb.LOST and step.node:
             index = sends[step.node, abs(step.ref)]
@@ -111,6 +113,11 @@ def _narrate(step: Step, detail: Body, with_txn: bool = True) -> list[Line]:
             return [Line(step, f"REPAIR {step.kind}  {detail['what']}".strip(), notable=True)]
         case Verb.NOTE:
             return [Line(step, f"{node} {step.kind}", txn if with_txn else "", True)]
+        case Verb.DECIDE:
+            return [Line(step, f"{node} decides to {step.kind} {txn}", "no record", True)]
+        case Verb.HEURISTIC:
+            text = f"{node} reports a heuristic {step.kind} of {txn} at {step.peer}"
+            return [Line(step, text, "damage" if detail["damage"] else "no damage", True)]
         case Verb.FORGET:
             return [Line(step, f"{node} forgets {txn}")]
         case Verb.CHECKPOINT:
@@ -135,6 +142,10 @@ def _store(step: Step, detail: Body) -> str:
             return f"cannot commit {txn}"
         case StoreEvent.DENIED:
             return f"may not roll {txn} back: it is prepared"
+        case StoreEvent.RELEASED:
+            return f"releases {txn}, which only read"
+        case StoreEvent.OVERRULED:
+            return f"holds to its heuristic {detail['decision']} of {txn}"
         case StoreEvent.COMMITTED | StoreEvent.ABORTED:
             return f"has {step.kind} {txn} in its store"
     return ""

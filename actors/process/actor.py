@@ -102,6 +102,8 @@ class NodeActor(pykka.ThreadingActor):
                 self._take(map(Input._make, argument))
             case Command.ABANDON:
                 self._publish({Report.ANSWER: host.abandon(argument)})
+            case Command.IMPOSE:
+                self._publish({Report.ANSWER: host.impose(*argument)})
             case Command.FAIL_DISK:
                 host.log.disk.fail_next(argument)
             case Command.AUDIT:

@@ -25,6 +25,7 @@ class Command(StrEnum):
     DELIVER = "deliver"
     RELAY = "relay"  # Messages that ZeroMQ may or may not deliver too.
     ABANDON = "abandon"
+    IMPOSE = "impose"
     FAIL_DISK = "fail-disk"
     AUDIT = "audit"
     STEP = "step"  # In lockstep: work on these inputs at this time, up to the end or a gate.

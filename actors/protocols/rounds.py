@@ -19,6 +19,8 @@ class State(Enum):
     COLLECTING = auto()
     PREPARING_TO_PREPARE = auto()
     PRECOMMITTING = auto()
+    SYNCING = auto()
+    STANDING_BY = auto()
     RESTARTED = auto()
     APPLYING = auto()
     DECIDED = auto()

@@ -6,13 +6,13 @@ transaction prepared, committed or aborted after a restart.
 
 import operator
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from actors.step import StoreEvent
 from actors.stores.locks import LockTable
 from actors.stores.restart import Restart, checkpoint_of, put
-from actors.stores.store import Answer, Holding
-from actors.vocabulary import Action, Entry, Op, Record
+from actors.stores.store import Answer, Dialog, Holding
+from actors.vocabulary import STEWARD, Action, Entry, Op, Record
 
 VALUES = range(-(2**63), 2**63)
 RELATIONS: dict[str, Callable[[int, int], bool]] = {
@@ -29,10 +29,12 @@ RELATIONS: dict[str, Callable[[int, int], bool]] = {
 class _Branch:
     """One transaction's work at this database."""
 
-    ops: Sequence[Op]
-    locks: dict[str, bool]  # In the order of first use: is it exclusive?
+    dialog: Dialog
+    ops: Sequence[Op] = ()
+    locks: dict[str, bool] = field(default_factory=dict)  # By first use: is it exclusive?
     update: Entry | None = None  # Set once all locks are held and the operations have run.
     objection: str = ""
+    ended: bool = False
     prepared: bool = False
 
 
@@ -41,36 +43,73 @@ class BuiltinStore:
         self._data = restart.data
         self._locks = LockTable()
         self._branches: dict[str, _Branch] = {}
+        self._imposed = restart.imposed
         for update in restart.in_doubt:
             locks = {key: key in update.body["after"] for key in update.body["keys"]}
-            self._branches[update.txn] = _Branch((), locks, update, prepared=True)
+            dialog = Dialog(update.body.get("manager", ""))
+            self._branches[update.txn] = _Branch(dialog, (), locks, update, "", True, True)
             for key, exclusive in locks.items():
                 self._locks.acquire(update.txn, key, exclusive)
             put(self._data, update.body["after"])
 
-    def execute(self, txn: str, ops: Sequence[Op]) -> list[Answer]:
+    def open(self, dialog: Dialog) -> list[Answer]:
+        return []  # It lives in the node's process, so there is nothing to connect to.
+
+    def close(self, dialog: Dialog) -> list[Answer]:
+        own = [txn for txn, b in self._branches.items() if b.dialog == dialog and not b.prepared]
+        # The latest first, so that none is granted a lock only to be rolled back.
+        return [a for txn in reversed(own) for a in self.abandon(txn, "its manager has gone")]
+
+    def start(self, txn: str, dialog: Dialog) -> list[Answer]:
         if txn in self._branches:
             raise RuntimeError(f"the store is already running {txn}")
-        locks: dict[str, bool] = {}
+        self._branches[txn] = _Branch(dialog)
+        return [Answer(txn, StoreEvent.BEGIN)]
+
+    def execute(self, txn: str, ops: Sequence[Op]) -> list[Answer]:
+        branch = self._branches[txn]
+        branch.ops, locks = ops, branch.locks
         for op in ops:
             locks[op.key] = locks.get(op.key, False) or op.action in (Action.SET, Action.ADD)
-        self._branches[txn] = _Branch(ops, locks)
-        return [Answer(txn, StoreEvent.BEGIN), self._proceed(txn)]
+        return [self._proceed(txn)]
 
-    def prepare(self, txn: str) -> list[Answer]:
+    def end(self, txn: str) -> list[Answer]:
+        self._branches[txn].ended = True
+        return []
+
+    def precommit(self, txn: str, may_release: bool = False) -> list[Answer]:
         branch = self._branches.get(txn)
-        if branch is None or branch.update is None:
+        if branch is None or branch.update is None or not branch.ended:
             return [Answer(txn, StoreEvent.REFUSED, {"why": "it has no finished work"})]
         if branch.objection:
             return [Answer(txn, StoreEvent.REFUSED, {"why": branch.objection})]
+        if may_release and not branch.update.body["after"]:
+            return [Answer(txn, StoreEvent.RELEASED), *self._release(txn, undo=False)]
         branch.prepared = True
         return [Answer(txn, StoreEvent.PREPARED)]
 
     def commit(self, txn: str) -> list[Answer]:
-        return [Answer(txn, StoreEvent.COMMITTED), *self._release(txn, undo=False)]
+        return self._finish(txn, StoreEvent.COMMITTED)
 
     def abort(self, txn: str) -> list[Answer]:
-        return [Answer(txn, StoreEvent.ABORTED), *self._release(txn, undo=True)]
+        return self._finish(txn, StoreEvent.ABORTED)
+
+    def recover(self) -> list[Answer]:
+        branches = self._branches.items()
+        lists = {"in_doubt": [(b.dialog.manager, txn) for txn, b in branches if b.prepared]}
+        for name, kind in (("committed", Record.COMMIT), ("aborted", Record.ABORT)):
+            lists[name] = [(m, txn) for txn, (m, how) in self._imposed.items() if how == kind]
+        return [Answer(STEWARD, StoreEvent.LISTED, {k: tuple(v) for k, v in lists.items()})]
+
+    def forget(self, txn: str) -> list[Answer]:
+        self._imposed.pop(txn, None)
+        return []
+
+    def impose(self, txn: str, decision: str) -> list[Answer]:
+        manager = self._branches[txn].dialog.manager
+        answers = self.commit(txn) if decision == Record.COMMIT else self.abort(txn)
+        self._imposed[txn] = (manager, decision)
+        return answers
 
     def abandon(self, txn: str, why: str) -> list[Answer]:
         if txn not in self._branches:
@@ -97,6 +136,11 @@ class BuiltinStore:
     def _updates(self) -> list[Entry]:
         return [branch.update for branch in self._branches.values() if branch.update]
 
+    def _finish(self, txn: str, event: StoreEvent) -> list[Answer]:
+        if txn in self._imposed:
+            return [Answer(txn, StoreEvent.OVERRULED, {"decision": self._imposed[txn][1]})]
+        return [Answer(txn, event), *self._release(txn, undo=event is StoreEvent.ABORTED)]
+
     def _proceed(self, txn: str) -> Answer:
         """Take the remaining locks in order, and run the operations once all are held."""
         branch = self._branches[txn]
@@ -108,7 +152,8 @@ class BuiltinStore:
         after, branch.objection = _evaluate(branch.ops, read)
         before = {key: self._data.get(key) for key in after}
         body = {"keys": tuple(branch.locks), "before": before, "after": after}
-        branch.update = Entry(Record.UPDATE, txn, body)
+        owner = {"manager": branch.dialog.manager} if branch.dialog.manager else {}
+        branch.update = Entry(Record.UPDATE, txn, {**body, **owner})
         self._data.update(after)
         return Answer(txn, StoreEvent.DONE, {"read": read, "wrote": after}, branch.update)
 

@@ -13,6 +13,8 @@ class Restart(NamedTuple):
     """The update record of each transaction that is prepared and undecided."""
     undone: list[str]
     redone: list[str]
+    imposed: dict[str, tuple[str, str]]
+    """The manager of each branch that an operator has decided, and that decision."""
 
 
 def checkpoint_of(data: Mapping[str, int]) -> Entry:
@@ -26,7 +28,10 @@ def warm_restart(entries: Iterable[Entry]) -> Restart:
     unfinished: dict[str, Entry] = {}
     prepared: set[str] = set()
     winners: list[Entry] = []
+    imposed: dict[str, tuple[str, str]] = {}
     for entry in entries:
+        if "heuristic" in entry.body:
+            imposed[entry.txn] = (entry.body["manager"], str(entry.kind))
         if entry.kind == Record.CHECKPOINT:
             data = dict(entry.body["data"])
         elif entry.kind == Record.UPDATE:
@@ -39,6 +44,8 @@ def warm_restart(entries: Iterable[Entry]) -> Restart:
             winners.append(unfinished.pop(entry.txn))
         elif entry.kind == Record.ABORT:
             unfinished.pop(entry.txn, None)
+        elif entry.kind == Record.END:
+            imposed.pop(entry.txn, None)
 
     # The checkpoint may hold writes that were uncommitted at the time.
     won = set(map(id, winners))
@@ -52,6 +59,7 @@ def warm_restart(entries: Iterable[Entry]) -> Restart:
         in_doubt=[update for txn, update in unfinished.items() if txn in prepared],
         undone=[txn for txn in unfinished if txn not in prepared],
         redone=[update.txn for update in winners],
+        imposed=imposed,
     )
 
 

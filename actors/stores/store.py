@@ -1,4 +1,4 @@
-"""What a host needs from a database."""
+"""What a host needs from a database: the calls of X/Open's XA interface, and a few more."""
 
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
@@ -24,17 +24,58 @@ class Holding(NamedTuple):
     locks: tuple[str, ...]
 
 
+class Dialog(NamedTuple):
+    """One life of one transaction manager. Only a protocol that scans for branches names it."""
+
+    manager: str = ""
+    incarnation: int = 0
+
+
 class Store(Protocol):
-    def execute(self, txn: str, ops: Sequence[Op]) -> list[Answer]: ...
+    """No call blocks. What it returns is what has happened so far, and more may follow."""
 
-    def prepare(self, txn: str) -> list[Answer]: ...
+    # The XA interface.
 
-    def commit(self, txn: str) -> list[Answer]: ...
+    def open(self, dialog: Dialog) -> list[Answer]:
+        """Get ready for a manager's calls. It may be open already."""
 
-    def abort(self, txn: str) -> list[Answer]: ...
+    def close(self, dialog: Dialog) -> list[Answer]:
+        """Roll back the dialog's unprepared branches, as the loss of a connection does."""
+
+    def start(self, txn: str, dialog: Dialog) -> list[Answer]:
+        """Begin a branch."""
+
+    def end(self, txn: str) -> list[Answer]:
+        """The branch has been given all of its operations."""
+
+    def precommit(self, txn: str, may_release: bool = False) -> list[Answer]:
+        """PREPARED or REFUSED. If allowed, a branch that wrote nothing ends with RELEASED."""
+
+    def commit(self, txn: str) -> list[Answer]:
+        """COMMITTED, or OVERRULED with the `decision` that an operator has imposed."""
+
+    def abort(self, txn: str) -> list[Answer]:
+        """ABORTED, or OVERRULED with the `decision` that an operator has imposed."""
+
+    def recover(self) -> list[Answer]:
+        """LISTED, with three lists of (manager, transaction), those of every manager: the
+        branches `in_doubt`, and those that an operator has `committed` or `aborted`."""
+
+    def forget(self, txn: str) -> list[Answer]:
+        """Drop the memory of an operator's decision."""
+
+    # What the application, the database itself and its operator do.
+
+    def execute(self, txn: str, ops: Sequence[Op]) -> list[Answer]:
+        """Run a branch's operations, between `start` and `end`."""
 
     def abandon(self, txn: str, why: str) -> list[Answer]:
         """Roll back of the store's own accord, unless the transaction is prepared."""
+
+    def impose(self, txn: str, decision: str) -> list[Answer]:
+        """Finish a prepared branch with `commit` or `abort`, and remember that until `forget`."""
+
+    # What the checks and a checkpoint read.
 
     def holdings(self) -> dict[str, Holding]: ...
 

@@ -65,7 +65,7 @@ class Ending:
     def in_doubt(self, case: Case) -> list[str]:
         """The running nodes that have promised to commit and cannot act on an outcome."""
         # One that holds no data and makes no promise only passes the votes of others on.
-        relays = {spec.name for spec in case.txn.cast if spec.serves and not spec.promises}
+        relays = {s.name for s in case.txn.cast if s.relays or (s.serves and not s.promises)}
         return [
             node
             for node, facts in case.facts.items()

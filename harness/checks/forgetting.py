@@ -24,5 +24,6 @@ class Forgetting(Check):
             if holding := remains.holdings.get(txn):
                 kept.append("a prepared branch" if holding.prepared else "unfinished work")
                 kept += [f"a lock on {key}" for key in holding.locks[:3]]
-            message = f"with no fault in force, {witness.node} keeps {listing(kept)} of {txn}"
+            message = f"with no fault in force, {witness.node} keeps {listing(kept)}"
+            message += f" of {txn}" if txn else " of its own"
             yield self.violation(txn, message, [witness.node])

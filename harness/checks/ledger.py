@@ -57,7 +57,8 @@ class Ledger:
         for txn in txns:
             self.txns.pop(txn, None)
             for witness in self.witnesses.values():
-                witness.facts.pop(txn, None)
+                if txn in witness.facts and not witness.facts[txn].undo:  # Else it may come back.
+                    del witness.facts[txn]
 
     def case(self, txn: str) -> Case:
         facts = {node: w.facts[txn] for node, w in self.witnesses.items() if txn in w.facts}

@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from actors.protocol import Promises
 from actors.step import Step, StoreEvent, Verb
-from actors.vocabulary import NOTHING, Kind, Record
+from actors.vocabulary import NOTHING, STEWARD, Kind, Record
 from harness.scenario.model import Outcome
 
 _RECORDED: dict[str, Outcome] = {Record.COMMIT: Outcome.COMMIT, Record.ABORT: Outcome.ABORT}
@@ -15,6 +16,14 @@ _ENACTED: dict[str, Outcome] = {
     StoreEvent.FAILED: Outcome.ABORT,
 }
 _HINDRANCES = (StoreEvent.WAIT, StoreEvent.REFUSED, StoreEvent.FAILED)
+
+
+class _Undo(NamedTuple):
+    """What a commit changed, for as long as a power-off could put it back in doubt."""
+
+    writes: Mapping[str, int]
+    values: Mapping[str, int]
+    writers: Mapping[str, str]
 
 
 @dataclass(slots=True)
@@ -41,10 +50,13 @@ class Facts:
     hindered: bool = False
     """There was a fault, a time-out, a conflict or a refusal."""
     crashed: bool = False
+    released: bool = False
+    """Its store ended an execution that had written nothing, so the outcome is nothing to it."""
+    undo: _Undo | None = None
 
     @property
     def in_doubt(self) -> bool:
-        return (self.prepared or self.voted_yes) and not self.decisions
+        return (self.prepared or self.voted_yes) and not (self.decisions or self.released)
 
 
 class Witness:
@@ -77,7 +89,7 @@ class Witness:
             self.about(txn).hindered = True
 
     def _send(self, step: Step) -> None:
-        if step.kind == Kind.YES:
+        if step.kind == Kind.YES or (step.kind == Kind.READ_ONLY and self.about(step.txn).released):
             self.about(step.txn).voted_yes = True
         elif step.kind == Kind.NO:
             self.about(step.txn).hindered = True
@@ -91,7 +103,24 @@ class Witness:
             return
         self.unforced.append(step)
         if step.kind in _RECORDED and not (step.detail or NOTHING)["forced"]:
-            self._decide(step.txn, _RECORDED[step.kind], step)
+            if step.kind == Record.COMMIT:
+                self._prepare_undo(self.about(step.txn))
+            self._conclude(step.txn, _RECORDED[step.kind], step)
+
+    def _prepare_undo(self, facts: Facts) -> None:
+        """Only a forced `prepared` makes up for a lost commit record. Without it, data is lost."""
+        if facts.writes is not None and Record.PREPARED in facts.forced:
+            values = {key: self.values.get(key, 0) for key in facts.writes}
+            writers = {key: self.writers.get(key, "") for key in facts.writes}
+            facts.undo = _Undo(facts.writes, values, writers)
+
+    def _decide(self, step: Step) -> None:
+        facts, outcome = self.about(step.txn), Outcome(step.kind)
+        # A commit that only readers took part in leaves no record, so a restart may tidy it away
+        # as an abort. Any database that acts on that abort still breaks agreement.
+        committed = Outcome.COMMIT in facts.decisions and Record.COMMIT not in facts.forced
+        if not (committed and (step.detail or NOTHING).get("restarted")):
+            self._conclude(step.txn, outcome, step)
 
     def _force(self, step: Step) -> None:
         self.forced_through = step.ref
@@ -101,9 +130,12 @@ class Witness:
         written, self.unforced = self.unforced, []
         for step in written:
             if step.ref <= last:
-                self.about(step.txn).forced |= {step.kind}
+                facts = self.about(step.txn)
+                facts.forced |= {step.kind}
+                if step.kind == Record.COMMIT:
+                    facts.undo = None
                 if step.kind in _RECORDED and (step.detail or NOTHING)["forced"]:
-                    self._decide(step.txn, _RECORDED[step.kind], step)
+                    self._conclude(step.txn, _RECORDED[step.kind], step)
 
     def _store(self, step: Step) -> None:
         facts = self.about(step.txn)
@@ -111,17 +143,23 @@ class Witness:
             facts.hindered = True
         if step.kind == StoreEvent.BEGIN:
             facts.writes, facts.prepared = {}, False
-            facts.rerun = facts.bound and bool(facts.decisions)
+            facts.rerun = facts.bound and (facts.released or bool(facts.decisions))
         elif step.kind == StoreEvent.DONE:
             facts.writes = (step.detail or NOTHING)["wrote"]
         elif step.kind == StoreEvent.PREPARED:
             if not facts.rerun:
                 facts.decisions.pop(Outcome.ABORT, None)  # An earlier try, which nobody asked for.
             facts.prepared = facts.bound = True
+        elif step.kind == StoreEvent.RELEASED and not facts.writes:
+            if not facts.rerun:
+                facts.decisions.pop(Outcome.ABORT, None)
+            facts.writes, facts.released, facts.bound = None, True, True
         elif step.kind in _ENACTED:
-            self._decide(step.txn, _ENACTED[step.kind], step)
+            self._conclude(step.txn, _ENACTED[step.kind], step)
 
     def _state(self, step: Step) -> None:
+        if step.txn == STEWARD:
+            return
         self.holding.add(step.txn)
         if self.suspects:
             self.about(step.txn).hindered = True
@@ -141,24 +179,35 @@ class Witness:
 
     def _crash(self, step: Step) -> None:
         """A record that outlived the crash counts from now on: a restart will act on it."""
+        lost = [s.txn for s in self.unforced if s.ref > step.ref and s.kind == Record.COMMIT]
         self._keep_records(step.ref)
+        for txn in reversed(lost):
+            self._reopen(self.about(txn))
         for txn in self.holding:
             self.about(txn).crashed = True
         self.hinder_all()
         self.holding.clear()
         self.suspects.clear()
 
+    def _reopen(self, facts: Facts) -> None:
+        """The branch is prepared once more. Its decision stands, and must be applied again."""
+        if undo := facts.undo:
+            self.values.update(undo.values)
+            self.writers.update(undo.writers)
+            facts.writes, facts.undo, facts.prepared, facts.rerun = undo.writes, None, True, False
+            facts.commits -= 1
+
     def _start(self, step: Step) -> None:
         self.forced_through = step.ref
         in_doubt = (step.detail or NOTHING)["in_doubt"]
         for txn, facts in self.facts.items():
             if facts.writes is not None and txn not in in_doubt:
-                self._decide(txn, Outcome.ABORT, step)  # The restart has undone its work.
+                self._conclude(txn, Outcome.ABORT, step)  # The restart has undone its work.
 
     def _recover(self, step: Step) -> None:
         self.about(step.txn).forced |= set((step.detail or NOTHING)["records"])
 
-    def _decide(self, txn: str, outcome: Outcome, step: Step) -> None:
+    def _conclude(self, txn: str, outcome: Outcome, step: Step) -> None:
         facts = self.about(txn)
         writes, facts.writes = facts.writes, None
         if outcome is Outcome.COMMIT:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from actors.step import Step, Verb
+from actors.vocabulary import NOTHING
 from harness.checks.check import Check, Violation
 from harness.checks.witness import Witness
 from harness.scenario.model import Property
@@ -14,7 +15,10 @@ class WriteAhead(Check):
     watches = (Verb.SEND,)
 
     def on_step(self, step: Step, witness: Witness) -> Iterator[Violation]:
-        record = witness.promises.get((step.kind, step.peer)) or witness.promises.get(step.kind)
+        promises, protocol = witness.promises, (step.detail or NOTHING).get("protocol")
+        record = promises.get((step.kind, step.peer)) or promises.get(step.kind)
+        if protocol and not record:
+            record = promises.get((step.kind, protocol))
         if record and record not in witness.about(step.txn).forced:
             message = f"{step.node} sent {step.kind} for {step.txn} before it forced `{record}`"
             yield self.violation(step.txn, message, [step.node], [step])

@@ -6,11 +6,12 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from actors.protocol import Protocol
+from actors.protocol import Database, Protocol
 from actors.protocols import PROTOCOLS
 from harness.errors import ScenarioError
 from harness.report.terminal import say
 from harness.scenario.fields import fold, suggest
+from harness.scenario.model import COORDINATOR
 from harness.scenario.schema import FORMAT
 
 _STARTER = """\
@@ -46,10 +47,13 @@ data = {{ a.alice = 90, b.bob = 10 }}
 def _starter(protocol: Protocol) -> str:
     own = [f'protocol = "{name}"\n' for name in protocol.joins] or [""]
     replicas = "replicas = 2\n" * protocol.replicated
+    first = Database("a", (*protocol.joins, protocol.name)[0])
+    defaults = {key: option.choices[0] for key, option in protocol.options.items()}
+    nodes = protocol.nodes([COORDINATOR], [first], defaults)
     return _STARTER.format(
         format=FORMAT,
         protocol=protocol.name,
-        victim="a.1" if protocol.replicated else "a",
+        victim=next(spec.name for spec in nodes if spec.database),
         a=own[0] + replicas,
         b=own[-1] + replicas,
     )

@@ -83,9 +83,9 @@ def soak(
         order = orders.of_protocol(protocol or "", databases, clients, runtime)
     sample = Rounds(order, seed).scenario
     kinds = orders.survivable(sample)
-    order = replace(
-        order, faults=kinds if faults is None else searching.fault_kinds(faults, orders.FAULTS)
-    )
+    if faults is not None:
+        kinds = orders.applicable(sample, searching.fault_kinds(faults, orders.FAULTS))
+    order = replace(order, faults=kinds)
     folder = claim(out, f"soak-{sample.protocol.name}")
     with Progress() as progress:
 

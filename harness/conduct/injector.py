@@ -206,6 +206,13 @@ class Injector:
             raise _Obstacle(f"{fault.node} had no work {f'of {txn} ' if txn else ''}to roll back")
         self._announce(course, step, " ".join(nodes))
 
+    def _heuristic(self, course: Course, step: Step | None) -> None:
+        fault, txn = course.fault, course.fault.txn or (step.txn if step else "")
+        running = self._running(self._named(fault))
+        if not (nodes := [n for n in running if self._cluster.impose(n, txn, fault.decision)]):
+            raise _Obstacle(f"{fault.node} was not in doubt{f' about {txn}' if txn else ''}")
+        self._announce(course, step, f"{fault.decision} at {' '.join(nodes)}")
+
     # Links.
 
     def _partition(self, course: Course, step: Step | None) -> None:
@@ -258,6 +265,7 @@ _APPLY: dict[Do, Callable[[Injector, Course, Step | None], None]] = {
     Do.PAUSE: Injector._pause,
     Do.DISK_ERROR: Injector._fail_disk,
     Do.LOCAL_ABORT: Injector._local_abort,
+    Do.HEURISTIC: Injector._heuristic,
     Do.PARTITION: Injector._partition,
     Do.HEAL: Injector._heal,
 }

@@ -31,6 +31,9 @@ def show_run(label: str, scenario: Scenario, result: Result, verbose: bool) -> N
     say()
     for line in (*_outcomes(result, verbose), *_data(scenario, result), *_waits(result, verbose)):
         say(line)
+    for report in _cut(result.heuristics, verbose):
+        what = f"{report['node']} took a heuristic {report['decision']} of {report['txn']}"
+        say(f"  {what}: {'damage' if report['damage'] else 'no damage'}")
     for violation in _cut(result.violations, verbose):
         expected = violation["property"] in scenario.expect.violates
         verdict = f"{violation['property']} is violated{', as expected' * expected}"

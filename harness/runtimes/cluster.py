@@ -114,6 +114,10 @@ class Cluster(ABC):
         """See `Host.abandon`."""
 
     @abstractmethod
+    def impose(self, node: str, txn: str, decision: str) -> bool:
+        """See `Host.impose`."""
+
+    @abstractmethod
     def audit(self, node: str) -> Audit: ...
 
     @abstractmethod

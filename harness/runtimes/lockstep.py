@@ -47,6 +47,9 @@ class RemoteHost:
     def abandon(self, txn: str) -> bool:
         return bool(self._ask(Command.ABANDON, txn))
 
+    def impose(self, txn: str, decision: str) -> bool:
+        return bool(self._ask(Command.IMPOSE, (txn, decision)))
+
     def audit(self) -> Audit:
         return Audit.unpacked(self._ask(Command.AUDIT))
 

@@ -126,6 +126,9 @@ class ProcessCluster(Cluster):
     def abandon(self, node: str, txn: str) -> bool:
         return any(self._ask([self._lines[node]], Command.ABANDON, txn))
 
+    def impose(self, node: str, txn: str, decision: str) -> bool:
+        return any(self._ask([self._lines[node]], Command.IMPOSE, (txn, decision)))
+
     def audit(self, node: str) -> Audit:
         return Audit.unpacked(*self._ask([self._lines[node]], Command.AUDIT))
 

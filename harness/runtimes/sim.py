@@ -138,6 +138,10 @@ class SimCluster(Cluster):
         self._runnable.append(self._nodes[node])
         return self._nodes[node].host.abandon(txn)
 
+    def impose(self, node: str, txn: str, decision: str) -> bool:
+        self._runnable.append(self._nodes[node])
+        return self._nodes[node].host.impose(txn, decision)
+
     def audit(self, node: str) -> Audit:
         return self._nodes[node].host.audit()
 

@@ -52,6 +52,7 @@ def build(raw: Mapping[str, Any], label: str, text: str | None = None) -> Scenar
     nodes = protocol.nodes(list(dict.fromkeys([COORDINATOR, *homes])), databases, settings.options)
     blame = "transactions" if set(homes) - {COORDINATOR} else "databases"
     at_most(len(nodes), schema.MAX_NODES, "nodes", (blame,))
+    _refuse_namesakes([node.name for node in nodes], protocol, data)
     cast = Cast(protocol, nodes, _ids(tables))
     transactions = [
         _transaction(table, index, homes[index], cast, keys) for index, table in enumerate(tables)
@@ -78,6 +79,14 @@ def build(raw: Mapping[str, Any], label: str, text: str | None = None) -> Scenar
         document=document,
         text=text,
     )
+
+
+def _refuse_namesakes(nodes: Sequence[str], protocol: Protocol, data: Mapping[str, object]) -> None:
+    """A protocol may add nodes of its own, such as a backup."""
+    folded = list(map(fold, nodes))
+    for node in (node for node in nodes if folded.count(fold(node)) > 1):
+        path = next((("databases", db) for db in data if fold(db) == fold(node)), ("transactions",))
+        raise Mistake(path, f"{protocol.name} has a node {node!r} of its own", "Use another name.")
 
 
 def _check_format(raw: Mapping[str, Any]) -> None:
@@ -157,7 +166,7 @@ def _transaction(
         if len(work) > 1:
             cause = f"a local transaction runs at one database, not at {' and '.join(work)}"
             raise Mistake((*path, "local"), cause, "Split it, or leave 'local' out.")
-        for key in ("decide", "coordinator"):
+        for key in ("decide", "coordinator", "presumption"):
             if getattr(table, key) is not None:
                 cause = "a local transaction has no coordinator"
                 raise Mistake((*path, key), cause, f"Leave {key!r} or 'local' out.")
@@ -170,4 +179,16 @@ def _transaction(
     if table.after is not None:
         after = cast.trigger(table.after, Phase.AFTER, (*path, "after"))
     veto = table.decide is not None
-    return Transaction(cast.txns[index], work, home, tuple(specs), table.local, veto, at, after)
+    presumption = _presumption(table, cast.protocol, (*path, "presumption"))
+    txn = cast.txns[index]
+    return Transaction(txn, work, home, tuple(specs), table.local, veto, at, after, presumption)
+
+
+def _presumption(table: TransactionTable, protocol: Protocol, path: KeyPath) -> str:
+    if table.presumption is None:
+        return ""
+    if not protocol.presumptions:
+        able = " or ".join(other.name for other in PROTOCOLS.values() if other.presumptions)
+        cause = f"under {protocol.name} a transaction cannot choose its presumption"
+        raise Mistake(path, cause, f"Leave the key out, or use {able}.")
+    return choose(table.presumption, protocol.presumptions, "presumption", path)

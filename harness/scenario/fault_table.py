@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
+from actors.protocols import PROTOCOLS
 from actors.step import Phase, Verb
-from faults.kinds import DISK_ERRORS, KINDS, MESSAGE_FAULTS, Do, Fault
+from faults.kinds import DECISIONS, DISK_ERRORS, KINDS, MESSAGE_FAULTS, STORE_FAULTS, Do, Fault
 from faults.triggers import Trigger
 from harness.scenario.fields import KeyPath, Mistake, choose, read_table, seconds
 from harness.scenario.schema import FaultTable
@@ -18,8 +19,14 @@ def read_fault(raw: object, cast: Cast, path: KeyPath) -> tuple[Fault, dict[str,
     do = choose(table.do, Do, "fault", (*path, "do"))
     _check_keys(do, given, path)
     node = cast.node_or_database(table.node, (*path, "node")) if table.node is not None else ""
-    if do is Do.LOCAL_ABORT and not any(spec.database for spec in cast.processes(node)):
-        raise Mistake((*path, "node"), f"{node} holds no data to roll back", "Name a database.")
+    if do is Do.HEURISTIC and not cast.protocol.heuristics:
+        raise Mistake((*path, "do"), *no_heuristics(cast.protocol.name))
+    if do in STORE_FAULTS and not any(spec.database for spec in cast.processes(node)):
+        cause = f"{node} holds no data to {'roll back' if do is Do.LOCAL_ABORT else 'decide on'}"
+        raise Mistake((*path, "node"), cause, "Name a database.")
+    decision = ""
+    if table.decision is not None:
+        decision = choose(table.decision, DECISIONS, "decision", (*path, "decision"))
     if table.alone and node and node not in cast.names and do is not Do.PARTITION:
         cause = f"{node} stands for all of its processes, so none is struck alone"
         raise Mistake((*path, "alone"), cause, "Name one process, or leave the key out.")
@@ -49,8 +56,15 @@ def read_fault(raw: object, cast: Cast, path: KeyPath) -> tuple[Fault, dict[str,
         times=table.times,
         error=choose(table.error, DISK_ERRORS, "disk error", (*path, "error")),
         txn=choose(table.txn, cast.txns, "transaction", (*path, "txn")) if "txn" in given else "",
+        decision=decision,
     )
     return fault, given
+
+
+def no_heuristics(protocol: str) -> tuple[str, str]:
+    """The cause and the fix."""
+    able = " or ".join(name for name, other in PROTOCOLS.items() if other.heuristics)
+    return f"{protocol} has no way to report a heuristic decision", f"Use the protocol {able}."
 
 
 def _check_keys(do: Do, given: Mapping[str, Any], path: KeyPath) -> None:

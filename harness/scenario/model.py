@@ -47,6 +47,7 @@ class Transaction:
     veto: bool = False
     at: float | None = None
     after: Trigger | None = None
+    presumption: str = ""
 
     @property
     def nodes(self) -> tuple[str, ...]:
@@ -63,6 +64,8 @@ class Transaction:
 
     def submission(self) -> Input:
         body = {"work": dict(self.work), "local": self.local, "veto": self.veto}
+        if self.presumption:
+            body["presumption"] = self.presumption
         return Input(Verb.SUBMIT, txn=self.id, body=body)
 
 

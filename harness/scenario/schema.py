@@ -44,6 +44,7 @@ class TransactionTable(Struct, rename="kebab"):
     local: Flag = False
     decide: Annotated[str | None, _like('"abort"')] = None
     coordinator: Annotated[str | None, _like('"second"')] = None
+    presumption: Annotated[str | None, _like('"presumed-abort"')] = None
 
 
 class FaultTable(Struct, rename="kebab"):
@@ -63,6 +64,7 @@ class FaultTable(Struct, rename="kebab"):
     times: Annotated[int, _like("2", ge=1, le=1_000_000)] = 1
     error: Annotated[str, _like('"full"')] = "io"
     txn: Annotated[str | None, _like('"t1"')] = None
+    decision: Annotated[str | None, _like('"abort"')] = None
 
 
 class ExpectTable(Struct, rename="kebab"):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from actors.protocol import NodeSpec, Protocol
 from actors.step import Pattern, Phase, Verb
 from actors.timers import LOCK_TIMER
-from actors.vocabulary import Record
+from actors.vocabulary import DUMMY, Record
 from faults import notation
 from faults.triggers import Trigger
 from harness.scenario.fields import KeyPath, Mistake, choose, tidy
@@ -54,12 +54,15 @@ class Cast:
             typed.verb,
             self._kind(typed, path),
             typed.peer and self.node(typed.peer, path),
-            typed.txn and choose(typed.txn, self.txns, "transaction", path),
+            typed.txn if typed.txn in ("", DUMMY) else self._txn(typed.txn, path),
         )
         if pattern.peer == pattern.node:
             fix = 'Name the node that takes the step first, like "NODE: ...".'
             raise Mistake(path, f"this is a step of {pattern.node}, which is its peer too", fix)
         return Trigger(phase, pattern, nth)
+
+    def _txn(self, text: str, path: KeyPath) -> str:
+        return choose(text, self.txns, "transaction", path)
 
     def _kind(self, typed: Pattern, path: KeyPath) -> str:
         protocol = self.protocol

@@ -17,7 +17,7 @@ Drafts = Iterator[Document]
 
 _OPTIONAL_AT_THE_TOP = ("clients", "checkpoint-every", "timeout")
 _OPTIONAL_IN_A_FAULT = ("restart", "for", "until", "one-way", "torn", "times", "error", "txn")
-_OPTIONAL_IN_A_TRANSACTION = ("after", "at", "decide", "coordinator")
+_OPTIONAL_IN_A_TRANSACTION = ("after", "at", "decide", "coordinator", "presumption")
 _PLAINER = {Do.POWER_OFF: Do.KILL, Do.CORRUPT: Do.KILL, Do.DISK_ERROR: Do.KILL, Do.DELAY: Do.DROP}
 _ROUND_DURATIONS = ("100ms", "1500ms", "5s")
 _READS = ("read ", "require ")

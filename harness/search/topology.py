@@ -30,6 +30,8 @@ def transaction_table(txn: Transaction) -> dict[str, Any]:
         table["coordinator"] = txn.home
     if txn.veto:
         table["decide"] = str(Outcome.ABORT)
+    if txn.presumption:
+        table["presumption"] = txn.presumption
     return table
 
 

@@ -238,7 +238,7 @@ def test_the_manuals_formulas_give_the_measured_counts():
     page = (Path(__file__).parents[2] / "docs" / "merging.md").read_text(encoding="utf-8")
     cell = r" ([\dn²+ ]+) \|"
     rows = re.findall(rf"^\| `(merged-\wpc)` \| `([\w-]+)` \|{cell * 3}$", page, re.MULTILINE)
-    safe = [p for p in PROTOCOLS.values() if p.joins and not p.unsafe]
+    safe = [p for p in PROTOCOLS.values() if p.replicated and not p.unsafe]
     assert {row[:2] for row in rows} == {(p.name, kind) for p in safe for kind in p.joins}
 
     def value(formula, n):

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from actors.step import StoreEvent
 from actors.stores.builtin import BuiltinStore
 from actors.stores.restart import checkpoint_of, warm_restart
-from actors.stores.store import Holding
+from actors.stores.store import Dialog, Holding
 from actors.vocabulary import Action, Entry, Op, Record
 
 
@@ -29,12 +29,13 @@ class Database:
         self.store = BuiltinStore(report)
         return report
 
-    def run(self, txn, *ops):
-        return self._keep(self.store.execute(txn, ops))
+    def run(self, txn, *ops, dialog=None):
+        store, dialog = self.store, dialog or Dialog()
+        return self._keep(store.start(txn, dialog) + store.execute(txn, ops) + store.end(txn))
 
     def prepare(self, txn):
         self.log.append(Entry(Record.PREPARED, txn, {}))
-        return self.store.prepare(txn)
+        return self.store.precommit(txn)
 
     def commit(self, txn):
         self.log.append(Entry(Record.COMMIT, txn, {}))
@@ -86,13 +87,13 @@ def test_a_requirement_sees_the_transactions_own_writes(relation, verdicts):
         db = Database(x=0)
         db.run("t1", add("x", 5), Op(Action.REQUIRE, "x", amount, relation))
         expected = StoreEvent.PREPARED if verdict == "y" else StoreEvent.REFUSED
-        assert events(db.store.prepare("t1")) == [("t1", expected)]
+        assert events(db.store.precommit("t1")) == [("t1", expected)]
 
 
 def test_a_sum_beyond_64_bits_is_refused():
     db = Database(x=2**63 - 1)
     db.run("t1", add("x", 1))
-    assert db.store.prepare("t1")[0].detail == {"why": "x would not fit in 64 bits"}
+    assert db.store.precommit("t1")[0].detail == {"why": "x would not fit in 64 bits"}
 
 
 def test_a_store_rolls_back_by_itself_only_what_is_not_prepared():

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from actors.protocols.rounds import DECISION_RECORD, LOGGED_DECISION, Party, State, Timer
-from actors.vocabulary import Entry, Kind, Message, Record
+from actors.vocabulary import Body, Entry, Kind, Message, Record
 
 UNPREPARED = (State.WORKING, State.WORKED, State.VOTING)
 
@@ -18,12 +18,20 @@ class Participant(Party):
     """Tells this run of the work from one that a late or repeated WORK starts."""
     owes_ack = ""
 
+    @property
+    def may_leave_early(self) -> bool:
+        """Whether work that only read ends at the vote."""
+        return False
+
     def on_work(self, message: Message) -> None:
         if self.state is State.UNKNOWN:
             self.coordinator = message.sender
             self.execution = self.new_token()
             self.enter(State.WORKING)
-            self.store.execute(message.body["ops"])
+            self.run(message.body)
+
+    def run(self, work: Body) -> None:
+        self.store.execute(work["ops"])
 
     def on_store_done(self) -> None:
         if self.state is State.WORKING:
@@ -41,7 +49,7 @@ class Participant(Party):
         if self.state is State.WORKED and message.body["execution"] == self.execution:
             self.cohort = message.body["cohort"]
             self.enter(State.VOTING)
-            self.store.prepare()
+            self.store.prepare(self.may_leave_early)
         elif self.state in (State.WORKING, State.WORKED):
             self.refuse()  # The work that the coordinator means is gone, and this is a rerun.
         elif self.state is State.IN_DOUBT:

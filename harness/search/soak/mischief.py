@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from actors.step import Step, Verb
-from faults.kinds import DISK_ERRORS, MESSAGE_FAULTS, Do
+from faults.kinds import DECISIONS, DISK_ERRORS, MESSAGE_FAULTS, STORE_FAULTS, Do
 from harness.scenario import Scenario
 from harness.search.anchors import named
 from harness.search.trial import Document, attempt
@@ -63,7 +63,7 @@ class Mischief:
         return self._dice.choice(self._dice.choice(list(kinds.values()))) if kinds else None
 
     def _suits(self, do: str, step: Step) -> bool:
-        if do == Do.LOCAL_ABORT:
+        if do in STORE_FAULTS:
             return step.node in self._stores()
         return step.verb == Verb.SEND or do not in MESSAGE_FAULTS
 
@@ -82,9 +82,11 @@ class Mischief:
         if do == Do.PARTITION:
             how = {"one-way": dice.random() < 0.2} | ({} if lasting else {"for": duration})
             return {"do": do, "groups": self._groups(), **moment, **how}
-        if do == Do.LOCAL_ABORT:
+        if do in STORE_FAULTS:
             stores = self._stores()
-            return {"do": do, "node": node if node in stores else dice.choice(stores), **moment}
+            node = node if node in stores else dice.choice(stores)
+            how = {"decision": dice.choice(DECISIONS)} if do == Do.HEURISTIC else {}
+            return {"do": do, "node": node, **moment, **how}
         if dice.random() < 0.2:
             node = dice.choice(scenario.names)
         fault: dict[str, Any] = {"do": do, "node": node, **moment}

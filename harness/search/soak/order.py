@@ -11,6 +11,7 @@ from actors.protocols import PROTOCOLS
 from faults.kinds import Do
 from harness.errors import ScenarioError
 from harness.scenario import Scenario
+from harness.scenario.fault_table import no_heuristics
 from harness.scenario.fields import fold, quote, suggest
 from harness.scenario.model import COORDINATOR
 from harness.search.topology import skeleton
@@ -37,10 +38,16 @@ class Order:
     def topology(self, dice: random.Random) -> dict[str, Any]:
         """A scenario with no data and no transactions. Whatever was left open is drawn."""
         databases = self.databases
+        drawn: dict[str, Any] = {}
         if not isinstance(databases, Mapping):
-            databases = _draw_databases(dice, PROTOCOLS[self.top["protocol"]], databases)
-        checkpoints = {"checkpoint-every": dice.choice((10, 50, 200))}
-        return {**checkpoints, **self.top, "clients": self.clients, "databases": databases}
+            protocol = PROTOCOLS[self.top["protocol"]]
+            databases = _draw_databases(dice, protocol, databases)
+            if options := {
+                k: dice.choice(o.choices) for k, o in protocol.options.items() if o.drawn
+            }:
+                drawn["options"] = options
+        drawn["checkpoint-every"] = dice.choice((10, 50, 200))
+        return {**drawn, **self.top, "clients": self.clients, "databases": databases}
 
 
 def of_protocol(name: str, databases: int | None, clients: int, runtime: str) -> Order:
@@ -64,7 +71,16 @@ def survivable(scenario: Scenario) -> tuple[str, ...]:
     """The faults that the protocol claims to survive."""
     wrong_suspicions = (Do.PARTITION, Do.PAUSE) if scenario.heartbeats else (Do.PARTITION,)
     excluded = () if scenario.protocol.survives_partitions else wrong_suspicions
-    return tuple(do for do in FAULTS if do not in excluded)
+    return tuple(do for do in FAULTS if do not in (*excluded, Do.HEURISTIC))
+
+
+def applicable(scenario: Scenario, kinds: tuple[str, ...]) -> tuple[str, ...]:
+    """The faults that were asked for. "All" means all that the protocol can be given."""
+    if scenario.protocol.heuristics or Do.HEURISTIC not in kinds:
+        return kinds
+    if kinds != FAULTS:
+        raise ScenarioError("--faults: {}. {}".format(*no_heuristics(scenario.protocol.name)))
+    return tuple(do for do in kinds if do != Do.HEURISTIC)
 
 
 def _draw_databases(

@@ -18,6 +18,7 @@ Data = Mapping[str, Mapping[str, int]]
 _TRANSACTIONS_PER_CLIENT = 6
 _TRANSACTIONS_PER_CHAIN = 4
 _MOST_CHAINS = 8
+_SHARE_THAT_SWITCH = 0.3
 _SECONDS_PER_TRANSACTION = 0.003
 
 
@@ -41,6 +42,10 @@ class Rounds:
             workload.transaction(dice, next(self._ids), list(data), order.coordinators)
             for _ in range(size)
         ]
+        if presumptions := self.scenario.protocol.presumptions:
+            for txn in txns:
+                if not txn.get("local") and dice.random() < _SHARE_THAT_SWITCH:
+                    txn["presumption"] = dice.choice(presumptions)
         roll_call = self._roll_call()
         mischief = Mischief(dice, self.scenario, order.faults)
         chains = min(_MOST_CHAINS, -(-size // _TRANSACTIONS_PER_CHAIN))
