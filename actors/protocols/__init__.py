@@ -1,7 +1,7 @@
 """The shipped protocols. They do no I/O, and have no clock or randomness of their own."""
 
 from actors.protocol import Protocol
-from actors.protocols import merged
+from actors.protocols import merged, presumed
 from actors.protocols.three_phase import ThreePhaseCommit
 from actors.protocols.three_phase.own_log import OwnLogCommit
 from actors.protocols.two_phase import TwoPhaseCommit
@@ -23,5 +23,11 @@ PROTOCOLS: dict[str, Protocol] = {
         merged.NaiveMerge(),
         merged.PollingMerge(),
         merged.PrintedMerge(),
+        presumed.PresumedNothing(),
+        presumed.PresumedAbort(),
+        presumed.PresumedCommit(),
+        presumed.PresumedAny(),
+        presumed.ForgetfulMix(),
+        presumed.HoardingMix(),
     )
 }
