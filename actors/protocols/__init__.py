@@ -8,6 +8,7 @@ from actors.protocols.two_phase import TwoPhaseCommit
 from actors.protocols.two_phase.decentralized import DecentralizedCommit
 from actors.protocols.two_phase.hierarchical import HierarchicalCommit
 from actors.protocols.two_phase.linear import LinearCommit
+from actors.protocols.xa import XOpen
 
 PROTOCOLS: dict[str, Protocol] = {
     protocol.name: protocol
@@ -18,6 +19,7 @@ PROTOCOLS: dict[str, Protocol] = {
         LinearCommit(),
         ThreePhaseCommit(),
         OwnLogCommit(),
+        XOpen(),
         merged.MergedTwoPhaseCommit(),
         merged.MergedThreePhaseCommit(),
         merged.NaiveMerge(),
