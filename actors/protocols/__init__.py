@@ -2,6 +2,7 @@
 
 from actors.protocol import Protocol
 from actors.protocols import merged, presumed
+from actors.protocols.four_phase import FourPhaseCommit
 from actors.protocols.three_phase import ThreePhaseCommit
 from actors.protocols.three_phase.own_log import OwnLogCommit
 from actors.protocols.two_phase import TwoPhaseCommit
@@ -19,6 +20,7 @@ PROTOCOLS: dict[str, Protocol] = {
         LinearCommit(),
         ThreePhaseCommit(),
         OwnLogCommit(),
+        FourPhaseCommit(),
         XOpen(),
         merged.MergedTwoPhaseCommit(),
         merged.MergedThreePhaseCommit(),
