@@ -1,0 +1,106 @@
+"""Switching between presumptions, after Al-Houmaily and Chrysanthis, "Dealing with Incompatible
+Presumptions of Commit Protocols in Multidatabase Systems".
+
+An agent makes its DBMS look as if it ran another presumption. The paper has the two crash together
+and leaves open whether links keep their order. docs/presumptions.md lists the rules that are added
+here so that neither matters.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, ClassVar
+
+from actors.protocol import Database, NodeSpec, Option, Promises, Protocol
+from actors.protocols.presumed import READ_ONLY, PresumedAny, database_node, table
+from actors.protocols.switching.coordinator import (
+    AgentTable,
+    PeriodCoordinator,
+    SwitchingCoordinator,
+    agent_of,
+)
+from actors.protocols.switching.dbms import Dbms, Logbook
+from actors.protocols.switching.per_participant import EchoingAgent, ProposingAgent, WatchfulPeriods
+from actors.protocols.switching.per_transaction import LoggingAgent
+from actors.protocols.switching.periods import Periods
+from actors.protocols.switching.words import FLUSH_TIMER, OWN, SwitchRecord, Word
+from actors.role import Role
+from actors.vocabulary import Kind, Record
+
+Cast = tuple[type[Role], type[Role] | None]
+"""A node's role, and its steward."""
+
+_CHOICES = (table.COMMIT, table.ABORT, table.NOTHING, OWN)
+_BY_THE_COORDINATOR: Promises = {
+    (Kind.PREPARE, table.COMMIT): Record.BEGIN,
+    **{(Kind.COMMIT, protocol): Record.COMMIT for protocol in table.PRESUMPTIONS},
+}
+_BY_THE_AGENT: Promises = {(Kind.YES, name): Record.PREPARED for name in table.PRESUMPTIONS}
+
+
+class PerTransaction(Protocol):
+    name = "switch-per-transaction"
+    summary = "agents log each transaction that they show to the coordinator in another presumption"
+    messages = PresumedAny.messages
+    records = PresumedAny.records
+    timers = PresumedAny.timers
+    options: ClassVar[Mapping[str, Option]] = {
+        **READ_ONLY,
+        "coordinator": Option(_CHOICES, "the presumption to switch each database to", drawn=True),
+    }
+    joins = PresumedAny.joins
+    presumptions: ClassVar[tuple[str, ...]] = _CHOICES
+    coordinator: ClassVar[Cast] = (SwitchingCoordinator, None)
+    agent: ClassVar[Cast] = (LoggingAgent, None)
+    dbms: ClassVar[Cast] = (Dbms, None)
+
+    def nodes(
+        self, coordinators: Sequence[str], databases: Sequence[Database], options: Mapping[str, Any]
+    ) -> list[NodeSpec]:
+        role, steward = self.coordinator
+        config = {"protocols": {agent_of(db.name): db.protocol for db in databases}}
+        nodes = [
+            NodeSpec(name, role, promises=_BY_THE_COORDINATOR, config=config, steward=steward)
+            for name in coordinators
+        ]
+        for database in databases:
+            dbms = database_node(f"{database.name}.1", database, self.dbms[0], options)
+            agent = NodeSpec(
+                agent_of(database.name),
+                self.agent[0],
+                promises=_BY_THE_AGENT,
+                serves=database.name,
+                config={"protocol": database.protocol, "dbms": dbms.name},
+                watches=frozenset([dbms.name] if self.agent[1] else []),
+                steward=self.agent[1],
+                relays=True,
+            )
+            nodes += [agent, replace(dbms, steward=self.dbms[1])]
+        return nodes
+
+
+class PerParticipant(PerTransaction):
+    name = "switch-per-participant"
+    summary = "agents switch presumption for whole runs of transactions, on the coordinator's order"
+    messages = (
+        *PerTransaction.messages,
+        *(Word.ECHO, Word.SWITCH_BACK, Word.SWITCH_ACK, Kind.SCAN, Kind.BRANCHES),
+    )
+    records = (*PerTransaction.records, *SwitchRecord)
+    timers = (*PerTransaction.timers, FLUSH_TIMER)
+    coordinator = (PeriodCoordinator, AgentTable)
+    agent: ClassVar[Cast] = (EchoingAgent, Periods)
+    dbms = (Dbms, Logbook)
+
+
+class PerCoordinator(PerParticipant):
+    name = "switch-per-coordinator"
+    summary = "as per participant, but each agent proposes the switch from the abort rate it sees"
+    messages = (*PerParticipant.messages, Word.PROPOSE)
+    options: ClassVar[Mapping[str, Option]] = {
+        **READ_ONLY,
+        "coordinator": Option(
+            (OWN, *_CHOICES[:-1]), "the presumption until an agent proposes one", drawn=True
+        ),
+    }
+    presumptions = ()
+    agent = (ProposingAgent, WatchfulPeriods)
