@@ -16,6 +16,7 @@ _STEP = re.compile(
     """,
     re.VERBOSE | re.IGNORECASE,
 )
+_LONGEST_SHOWN = 80
 FORM = "[NODE:] send|recv|log KIND [to|from PEER] [of TXN] [#N]"
 
 
@@ -29,7 +30,8 @@ def parse(text: str) -> tuple[Pattern, int]:
     """The pattern, with its names as they were typed, and which match is meant."""
     match = _STEP.fullmatch(" ".join(text.split()))
     if not match or match["verb"].lower() not in GATED:
-        raise NotationError(f"{text!r} is not a step", f'Write {FORM}, like "a: send YES".')
+        shown = text if len(text) <= _LONGEST_SHOWN else f"{text[:_LONGEST_SHOWN]}..."
+        raise NotationError(f"{shown!r} is not a step", f'Write {FORM}, like "a: send YES".')
     verb = Verb(match["verb"].lower())
     expected = _PREPOSITIONS.get(verb)
     if match["preposition"] and match["preposition"].lower() != expected:

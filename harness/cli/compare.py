@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from actors.protocols import PROTOCOLS
+from faults.kinds import Do
 from harness.cli import searching
 from harness.cli.options import Json, MaxFaults, NoRestart, Out
 from harness.errors import ScenarioError
@@ -42,7 +43,7 @@ def compare(
     from harness.search.compare.costs import costs
     from harness.search.compare.entrant import MOST_DATABASES, Entrant
     from harness.search.compare.survival import survival
-    from harness.search.explore.exploration import Bounds, check_explorable
+    from harness.search.explore.exploration import Bounds
     from harness.search.explore.model import FAULTS
 
     count = searching.within("--databases", databases, 1, MOST_DATABASES)
@@ -57,11 +58,11 @@ def compare(
         say("\n".join(map(json.dumps, rows) if as_lines else cost_table(rows)))
         return
 
-    if not (kinds := searching.fault_kinds(faults, FAULTS)):
+    alone = [kind for kind in FAULTS if kind != Do.RESTART]  # That one needs a crash before it.
+    if not (kinds := searching.fault_kinds(faults, alone)):
         raise ScenarioError("--faults: that leaves no column. Name a kind, or leave it out.")
     most, seconds = searching.most_faults(max_faults), searching.duration(duration)
     bounds = {kind: Bounds([kind], most, not no_restart, seconds) for kind in kinds}
-    check_explorable(scenarios[0], Bounds(kinds, most, not no_restart), rows[0]["protocol"])
     folder = claim(out, "compare")
     for scenario, row in zip(scenarios, rows, strict=True):
         row["faults"] = {}

@@ -42,7 +42,8 @@ from tests.harness.test_life_cycle import as_from_a_terminal, is_alive, wait_unt
         ("explore 2pc/comit", "Did you mean 2pc/commit"),
         ("explore 2pc/commit --faults pause", "--faults: unknown fault 'pause'"),
         ("explore 2pc/commit --max-faults -1", "--max-faults: -1 is out of range"),
-        ("explore 2pc/commit --faults restart --no-restart", "do not go together"),
+        ("explore 2pc/commit --faults restart", "no node would be down to restart"),
+        ("explore 2pc/commit --faults kill,restart --no-restart", "do not go together"),
         ("explore 3pc/heartbeats", "explore knows only the perfect one"),
     ],
 )

@@ -68,6 +68,8 @@ class _OutOfTime(Exception):
 def check_explorable(scenario: Scenario, bounds: Bounds, label: str) -> None:
     if Do.RESTART in bounds.faults and not bounds.repairs:
         raise ScenarioError("--faults restart and --no-restart do not go together. Keep one.")
+    if Do.RESTART in bounds.faults and not {Do.KILL, Do.POWER_OFF}.intersection(bounds.faults):
+        raise ScenarioError("--faults: no node would be down to restart. Add kill or power-off.")
     if scenario.heartbeats:
         fix = "Leave the key out, and search for wrong suspicions with --faults partition."
         raise ScenarioError(f"{label}: detector: explore knows only the perfect one. {fix}")

@@ -82,6 +82,7 @@ def _run(job: Job, seed: int, result: Yield, progress: Callable[[Tally], None]) 
             result.tally.add(session.tally)
     if folder and not result.failure:
         shutil.rmtree(folder.path)
+        (folder.path.parent / "latest").unlink(missing_ok=True)
 
 
 def _zipped(folder: Path) -> bytes:
