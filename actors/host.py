@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import msgpack
 
+from actors.checkpoint import DATA_RECORDS, survivors
 from actors.disk import Disk
 from actors.effects import (
     CancelTimer,
@@ -25,29 +26,16 @@ from actors.effects import (
     Write,
 )
 from actors.protocol import NodeSpec, Settings
-from actors.role import Context, Role
+from actors.role import STORE_HANDLERS, WITH_DETAIL, Context, Role
 from actors.step import Gate, Input, Phase, Step, Stop, StoreEvent, Verb
 from actors.stores.builtin import BuiltinStore
 from actors.stores.restart import warm_restart
 from actors.stores.store import Answer, Holding, Store
 from actors.timers import LOCK_TIMER, Timers
-from actors.vocabulary import NOTHING, STEWARD, Body, Entry, Kind, Message, Op, Record, Request
+from actors.vocabulary import NOTHING, STEWARD, Body, Entry, Kind, Message, Request
 from actors.wal import Log
 
-_DATA_RECORDS = (Record.UPDATE, Record.CHECKPOINT)
 _MOST_STORE_CALLS_UNPROMPTED = 100_000
-_STORE_HANDLERS = {
-    StoreEvent.DONE: "on_store_done",
-    StoreEvent.FAILED: "on_store_failed",
-    StoreEvent.PREPARED: "on_store_prepared",
-    StoreEvent.REFUSED: "on_store_refused",
-    StoreEvent.COMMITTED: "on_store_finished",
-    StoreEvent.ABORTED: "on_store_finished",
-    StoreEvent.RELEASED: "on_store_released",
-    StoreEvent.OVERRULED: "on_store_overruled",
-    StoreEvent.LISTED: "on_store_listed",
-}
-_WITH_DETAIL = (StoreEvent.OVERRULED, StoreEvent.LISTED)
 
 Turn = Iterator[Stop | None]
 """A host at work. It yields None where its steps must be published before it goes on, which
@@ -186,7 +174,7 @@ class Host:
         self.recovered = True
         histories: dict[str, list[Entry]] = {}
         for entry in self.log.entries:
-            if entry.kind not in _DATA_RECORDS:
+            if entry.kind not in DATA_RECORDS:
                 histories.setdefault(entry.txn, []).append(entry)
         if self.spec.steward:
             steward = self.roles[STEWARD] = self.spec.steward(self.context, STEWARD)
@@ -213,7 +201,7 @@ class Host:
             yield from self._gate(Phase.AFTER, step)
         if any(handler == "on_operator" for _, handler, _ in self._calls):
             yield from self._follow_up()  # The operator came while the node stood at a gate.
-            yield from self._force()
+            yield from self._force() if self._parked else ()
 
         if verb == Verb.RECV:
             role = self.roles.get(txn) or self.spec.role(self.context, txn)
@@ -221,7 +209,7 @@ class Host:
                 message = Message(kind, peer, body or NOTHING)
                 yield from self._apply(txn, self._call(role, handler, (message,)))
         elif verb == Verb.SUBMIT:
-            request = _request(body or NOTHING)
+            request = Request.unpacked(body or NOTHING)
             role = ((request.local and self.spec.local_role) or self.spec.role)(self.context, txn)
             yield from self._apply(txn, self._call(role, "on_request", (request,)))
         elif verb == Verb.TIMEOUT and kind == LOCK_TIMER:
@@ -354,10 +342,10 @@ class Host:
             self._trace(Verb.STORE, event, "", txn, detail)
             if event is StoreEvent.WAIT:
                 self.timers.set(txn, LOCK_TIMER, self.context.now + self.context.timeout)
-            elif event in _STORE_HANDLERS:
+            elif event in STORE_HANDLERS:
                 self.timers.cancel(txn, LOCK_TIMER)
-                arguments = (detail,) if event in _WITH_DETAIL else ()
-                self._calls.append((txn, _STORE_HANDLERS[event], arguments))
+                arguments = (detail,) if event in WITH_DETAIL else ()
+                self._calls.append((txn, STORE_HANDLERS[event], arguments))
             if entry:
                 yield from self._write(entry, None)
 
@@ -376,14 +364,7 @@ class Host:
         """Rewrite the log without the transactions that the node has forgotten."""
         yield from self._force()
         data = self.store.checkpoint()
-        live = (self.roles.keys() | self.store.holdings().keys()) - {STEWARD}
-        own = [e for e in self.log.entries if e.txn == STEWARD and e.kind not in _DATA_RECORDS]
-        needed = {id(entry) for entry in (*data, *own[-1:])}
-        kept = [
-            entry
-            for entry in self.log.entries
-            if id(entry) in needed or (entry.txn in live and entry.kind not in _DATA_RECORDS)
-        ]
+        kept = survivors(self.log.entries, data, self.roles.keys() | self.store.holdings().keys())
         self._trace(Verb.CHECKPOINT, detail={"kept": len(kept)})
         yield None
         self.log.rewrite([data[0], *kept])
@@ -420,8 +401,3 @@ def _state_name(role: Role) -> str:
     if role.state:
         return role.state.name.lower().replace("_", " ")
     return "idle" if role.txn == STEWARD else "active"
-
-
-def _request(body: Body) -> Request:
-    work = {database: tuple(map(Op._make, ops)) for database, ops in body["work"].items()}
-    return Request(work, body["local"], body["veto"], body.get("presumption", ""))

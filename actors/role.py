@@ -17,9 +17,23 @@ from actors.effects import (
     StoreCall,
     Write,
 )
-from actors.step import Verb
+from actors.step import StoreEvent, Verb
 from actors.stores.store import Dialog
 from actors.vocabulary import Body, Entry, Kind, Op, Request
+
+STORE_HANDLERS = {
+    StoreEvent.DONE: "on_store_done",
+    StoreEvent.FAILED: "on_store_failed",
+    StoreEvent.PREPARED: "on_store_prepared",
+    StoreEvent.REFUSED: "on_store_refused",
+    StoreEvent.COMMITTED: "on_store_finished",
+    StoreEvent.ABORTED: "on_store_finished",
+    StoreEvent.RELEASED: "on_store_released",
+    StoreEvent.OVERRULED: "on_store_overruled",
+    StoreEvent.LISTED: "on_store_listed",
+}
+WITH_DETAIL = (StoreEvent.OVERRULED, StoreEvent.LISTED)
+"""The answers whose handlers take an argument."""
 
 
 @dataclass

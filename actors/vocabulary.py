@@ -98,3 +98,8 @@ class Request(NamedTuple):
     """Abort after the votes, whatever they are."""
     presumption: str = ""
     """What the coordinator should switch to, in place of its usual one."""
+
+    @classmethod
+    def unpacked(cls, body: Body) -> "Request":
+        work = {database: tuple(map(Op._make, ops)) for database, ops in body["work"].items()}
+        return cls(work, body["local"], body["veto"], body.get("presumption", ""))

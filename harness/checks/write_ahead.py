@@ -15,10 +15,12 @@ class WriteAhead(Check):
     watches = (Verb.SEND,)
 
     def on_step(self, step: Step, witness: Witness) -> Iterator[Violation]:
-        promises, protocol = witness.promises, (step.detail or NOTHING).get("protocol")
+        promises, body = witness.promises, step.detail or NOTHING
+        if body.get("presumed") and step.txn not in witness.holding:
+            return  # An answer from no record. If it is wrong, agreement or validity will say so.
         record = promises.get((step.kind, step.peer)) or promises.get(step.kind)
-        if protocol and not record:
-            record = promises.get((step.kind, protocol))
+        if "protocol" in body and not record:
+            record = promises.get((step.kind, body["protocol"]))
         if record and record not in witness.about(step.txn).forced:
             message = f"{step.node} sent {step.kind} for {step.txn} before it forced `{record}`"
             yield self.violation(step.txn, message, [step.node], [step])

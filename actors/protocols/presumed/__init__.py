@@ -51,13 +51,11 @@ class Presuming(Protocol):
         ]
 
     def promises(self, protocols: Mapping[str, str], options: Mapping[str, Any]) -> Promises:
-        """A coordinator's. A COMMIT that can be presumed may rightly come from no record."""
-        promises: dict[str | tuple[str, str], str] = {}
+        """A coordinator's."""
+        promises: dict[str | tuple[str, str], str] = {Kind.COMMIT: Record.COMMIT}
         for peer, protocol in protocols.items():
             if table.PRESUMPTIONS[self.presumed_of(protocol, options)].answer is Kind.COMMIT:
                 promises[Kind.PREPARE, peer] = Record.BEGIN
-            else:
-                promises[Kind.COMMIT, peer] = Record.COMMIT
         return promises
 
     def presumed_of(self, protocol: str, options: Mapping[str, Any]) -> str:

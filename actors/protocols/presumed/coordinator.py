@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
-from actors.protocols.presumed.table import PRESUMPTIONS, acknowledges
+from actors.protocols.presumed.table import PRESUMPTIONS, Presumption, acknowledges
 from actors.protocols.rounds import DECISION_RECORD, LOGGED_DECISION, State
 from actors.protocols.two_phase.coordinator import Coordinator
 from actors.vocabulary import Body, Entry, Kind, Message, Record
@@ -32,9 +32,13 @@ class PresumingCoordinator(Coordinator):
     def awaits(self, participant: str, decision: Kind) -> bool:
         return acknowledges(self.protocols[participant], decision)
 
-    def presume(self, inquiry: Message) -> None:
+    def presumption_for(self, inquiry: Message) -> Presumption:
         """Whoever would presume otherwise has sent its ACK, and is in doubt no more."""
-        self.send(inquiry.sender, PRESUMPTIONS[self.protocol_of(inquiry.sender)].answer)
+        return PRESUMPTIONS[self.protocol_of(inquiry.sender)]
+
+    def presume(self, inquiry: Message) -> None:
+        answer = self.presumption_for(inquiry).answer
+        self.send(inquiry.sender, answer, presumed=True, **inquiry.body)
 
     # The vote.
 

@@ -21,8 +21,8 @@ class HoardingCoordinator(PresumingCoordinator):
     def awaits(self, participant: str, decision: Kind) -> bool:
         return decision in self.own.acknowledged
 
-    def presume(self, inquiry: Message) -> None:
-        self.send(inquiry.sender, self.own.answer)
+    def presumption_for(self, inquiry: Message) -> Presumption:
+        return self.own
 
 
 class ForgetfulCoordinator(HoardingCoordinator):

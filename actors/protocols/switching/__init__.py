@@ -32,7 +32,7 @@ Cast = tuple[type[Role], type[Role] | None]
 _CHOICES = (table.COMMIT, table.ABORT, table.NOTHING, OWN)
 _BY_THE_COORDINATOR: Promises = {
     (Kind.PREPARE, table.COMMIT): Record.BEGIN,
-    **{(Kind.COMMIT, protocol): Record.COMMIT for protocol in table.PRESUMPTIONS},
+    Kind.COMMIT: Record.COMMIT,
 }
 _BY_THE_AGENT: Promises = {(Kind.YES, name): Record.PREPARED for name in table.PRESUMPTIONS}
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from actors.protocols.presumed.coordinator import PresumingCoordinator
-from actors.protocols.presumed.table import PRESUMPTIONS
+from actors.protocols.presumed.table import PRESUMPTIONS, Presumption
 from actors.protocols.rounds import State, Timer
 from actors.protocols.switching.words import OWN, Period, Word
 from actors.role import Role
@@ -38,10 +38,9 @@ class SwitchingCoordinator(PresumingCoordinator):
     def terms(self, agent: str) -> Body:
         return {"protocol": self.protocols[agent]}
 
-    def presume(self, inquiry: Message) -> None:
-        """By the protocol that the agent names, or else by its DBMS's. The answer quotes that."""
-        protocol = inquiry.body["tag"] or self.protocol_of(inquiry.sender)
-        self.send(inquiry.sender, PRESUMPTIONS[protocol].answer, **inquiry.body)
+    def presumption_for(self, inquiry: Message) -> Presumption:
+        """That of the protocol which the agent names, or else that of its DBMS."""
+        return PRESUMPTIONS[inquiry.body["tag"] or self.protocol_of(inquiry.sender)]
 
 
 class AgentTable(Role):

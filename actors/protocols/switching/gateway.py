@@ -48,7 +48,7 @@ class Gateway(Party):
         self.send(self.dbms, Kind.PREPARE, execution=execution, cohort=(), xid=xid)
 
     def on_commit(self, message: Message) -> None:
-        if "xid" not in message.body:
+        if not message.body.get("presumed"):
             self.on_decision(message)
         elif message.body["tag"] == self.tag(message.body["xid"]):
             # A presumption is right only for as long as the question that drew it would be.
