@@ -19,11 +19,12 @@ _HINDRANCES = (StoreEvent.WAIT, StoreEvent.REFUSED, StoreEvent.FAILED)
 
 
 class _Undo(NamedTuple):
-    """What a commit changed, for as long as a power-off could put it back in doubt."""
+    """What a decision changed, for as long as a power-off could put it back in doubt."""
 
     writes: Mapping[str, int]
     values: Mapping[str, int]
     writers: Mapping[str, str]
+    commits: int
 
 
 @dataclass(slots=True)
@@ -103,16 +104,15 @@ class Witness:
             return
         self.unforced.append(step)
         if step.kind in _RECORDED and not (step.detail or NOTHING)["forced"]:
-            if step.kind == Record.COMMIT:
-                self._prepare_undo(self.about(step.txn))
+            self._prepare_undo(self.about(step.txn))
             self._conclude(step.txn, _RECORDED[step.kind], step)
 
     def _prepare_undo(self, facts: Facts) -> None:
-        """Only a forced `prepared` makes up for a lost commit record. Without it, data is lost."""
-        if facts.writes is not None and Record.PREPARED in facts.forced:
+        """Only a forced `prepared` makes up for a lost decision. Without it, a commit is lost."""
+        if facts.writes is not None and facts.prepared and Record.PREPARED in facts.forced:
             values = {key: self.values.get(key, 0) for key in facts.writes}
             writers = {key: self.writers.get(key, "") for key in facts.writes}
-            facts.undo = _Undo(facts.writes, values, writers)
+            facts.undo = _Undo(facts.writes, values, writers, facts.commits)
 
     def _decide(self, step: Step) -> None:
         facts, outcome = self.about(step.txn), Outcome(step.kind)
@@ -132,7 +132,7 @@ class Witness:
             if step.ref <= last:
                 facts = self.about(step.txn)
                 facts.forced |= {step.kind}
-                if step.kind == Record.COMMIT:
+                if step.kind in _RECORDED:
                     facts.undo = None
                 if step.kind in _RECORDED and (step.detail or NOTHING)["forced"]:
                     self._conclude(step.txn, _RECORDED[step.kind], step)
@@ -179,7 +179,7 @@ class Witness:
 
     def _crash(self, step: Step) -> None:
         """A record that outlived the crash counts from now on: a restart will act on it."""
-        lost = [s.txn for s in self.unforced if s.ref > step.ref and s.kind == Record.COMMIT]
+        lost = [s.txn for s in self.unforced if s.ref > step.ref and s.kind in _RECORDED]
         self._keep_records(step.ref)
         for txn in reversed(lost):
             self._reopen(self.about(txn))
@@ -195,7 +195,7 @@ class Witness:
             self.values.update(undo.values)
             self.writers.update(undo.writers)
             facts.writes, facts.undo, facts.prepared, facts.rerun = undo.writes, None, True, False
-            facts.commits -= 1
+            facts.commits = undo.commits
 
     def _start(self, step: Step) -> None:
         self.forced_through = step.ref

@@ -123,6 +123,14 @@ def test_a_scan_finds_the_heuristic_commit_of_a_transaction_that_its_manager_for
     assert (result.heuristics, result.waiting) == (report("commit", True), [])
 
 
+def test_a_commit_over_a_lost_abort_is_a_split_and_no_loss_of_data():
+    crash = fault("power-off", "a", after="send ACK", restart=SOON)
+    operator = fault("heuristic", "a", decision="commit", after="recv SCAN")
+    result = simulated(xa(crash, operator, txns=[VETO]))
+    assert broken(result) == {"agreement", "irrevocability"}
+    assert result.heuristics == report("commit", True)
+
+
 def test_an_operator_cannot_decide_what_is_not_in_doubt():
     result = simulated(xa(fault("heuristic", "a", decision="abort", after="send WORK_DONE")))
     assert result.problems == ["fault 1 (heuristic) never fired: a was not in doubt about t1"]
