@@ -66,7 +66,10 @@ def test_lockstep_counts_what_the_simulator_counts(search):
     assert real == simulated
 
 
-def test_rounds_on_the_same_processes_leave_only_the_latest_trace_and_two_rounds_of_facts(tmp_path):
+def test_rounds_on_the_same_processes_leave_a_bounded_window_of_traces_and_facts(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setattr("harness.search.soak.session.ROUNDS_KEPT", 2)
     order = replace(orders.of_protocol("3pc", 3, 2, "process"), faults=("kill", "corrupt"))
     rounds = Rounds(order, 1)
     folder = RunFolder.create(tmp_path, rounds.scenario, "process")
@@ -80,6 +83,8 @@ def test_rounds_on_the_same_processes_leave_only_the_latest_trace_and_two_rounds
     files = [folder.path / "trace", *folder.path.glob("nodes/*/trace")]
     assert sum(len(list(tracefile.read(file))) for file in files) == len(recorder.trace)
     assert list(recorder.ledger.txns) == [f"t{number}" for number in range(37, 61)]
+    assert sorted(path.name for path in folder.path.glob("earlier/*")) == ["3", "4"]
+    assert "coordinator is given t4" in (folder.path / "earlier/4/timeline.txt").read_text()
     assert session.tally.outcomes.total() == 60
     assert session.tally.recoveries > 0
 

@@ -1,9 +1,10 @@
 """One seed of a soak: one set of nodes, and round after round on them.
 
 A round is judged as it ends, and again when all has been repaired. Only then is its trace
-dropped, so a failure is explained by the round in hand.
+put aside, so a failure comes with the whole of its round.
 """
 
+import shutil
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -25,6 +26,7 @@ from harness.search.soak.rounds import Data, Rounds
 from harness.search.soak.tally import Tally
 from harness.search.trial import Document
 
+ROUNDS_KEPT = 8
 _LATE_IN_TIMEOUTS = 100
 
 
@@ -132,8 +134,19 @@ class Session:
         recent = {txn["id"] for txn in self._round["transactions"]}
         known = {txn for witness in self._ledger.witnesses.values() for txn in witness.facts}
         self._ledger.retire((known | self._ledger.txns.keys()) - recent)
+        if self._folder:
+            self._put_aside(self._folder)
         self._recorder.trace = []
         self._cluster.drop_traces()
+
+    def _put_aside(self, folder: RunFolder) -> None:
+        """The cause of a failure may lie in an earlier round, so the last few stay readable."""
+        earlier = RunFolder(folder.path / "earlier" / str(self.tally.rounds))
+        earlier.path.mkdir(parents=True)
+        earlier.write("scenario.toml", dump(self._round))
+        write_timeline(earlier, self._recorder.trace)
+        if self.tally.rounds > ROUNDS_KEPT:
+            shutil.rmtree(earlier.path.with_name(str(self.tally.rounds - ROUNDS_KEPT)))
 
 
 def _as_kill(fault: Mapping[str, Any]) -> dict[str, Any]:
