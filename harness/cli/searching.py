@@ -31,9 +31,11 @@ def _option(flag: str) -> Iterator[None]:
         raise ScenarioError(f"{flag}: {mistake.cause}. {mistake.fix}") from None
 
 
-def duration(text: str) -> float:
-    with _option("--for"):
-        if not (length := seconds(text, (), _LONGEST_SECONDS)):
+def duration(
+    text: str, flag: str = "--for", least: float = 1e-9, most: float = _LONGEST_SECONDS
+) -> float:
+    with _option(flag):
+        if (length := seconds(text, (), most)) < least:
             raise Mistake((), "that leaves no time", 'Give a duration like "10s".')
         return length
 

@@ -15,12 +15,16 @@ from harness.report.progress import Progress
 from harness.runtimes import RUNTIMES
 from harness.scenario import load
 from harness.scenario.model import Outcome
-from harness.scenario.schema import MAX_NODES, MAX_SEED
+from harness.scenario.schema import MAX_NODES, MAX_SEED, MIN_TIMEOUT_SECONDS
 
 _USUAL_DURATION = "1m"
 _MOST_CLIENTS = 1_000
 _MOST_JOBS = 256
 _MOST_RUNS = 10**9
+_LONGEST_TIMEOUT_SECONDS = 360
+_NODES_OF_A_SMALL_CLUSTER = 4
+_SECONDS_FOR_A_NODE = 0.04
+"""More processes on the same cores answer later, and a soak of time-outs alone shows little."""
 
 
 def soak(
@@ -44,6 +48,9 @@ def soak(
     ] = None,
     databases: Annotated[int | None, Option(metavar="N", help="With --protocol.")] = None,
     clients: Annotated[int, Option(metavar="N", help="Transactions at a time.")] = 4,
+    timeout: Annotated[
+        str | None, Option(metavar="DURATION", help="The length of every timer.")
+    ] = None,
     runtime: Annotated[str, Option(help=", ".join(RUNTIMES))] = "process",
     seed: Annotated[int, Option(metavar="N", help="The first seed.")] = 0,
     jobs: Annotated[int, Option(metavar="N", help="Local processes that share the seeds.")] = 1,
@@ -82,6 +89,13 @@ def soak(
             searching.within("--databases", databases, 1, MAX_NODES - 1)
         order = orders.of_protocol(protocol or "", databases, clients, runtime)
     sample = Rounds(order, seed).scenario
+    if timeout is not None:
+        searching.duration(timeout, "--timeout", MIN_TIMEOUT_SECONDS, _LONGEST_TIMEOUT_SECONDS)
+    elif runtime == "process" and not sample.heartbeats:
+        further = max(0, len(sample.nodes) - _NODES_OF_A_SMALL_CLUSTER)
+        timeout = f"{sample.settings.timeout + further * _SECONDS_FOR_A_NODE:.3f}s"
+    if timeout is not None:
+        order = replace(order, top={**order.top, "timeout": timeout})
     kinds = orders.survivable(sample)
     order = replace(
         order, faults=kinds if faults is None else searching.fault_kinds(faults, orders.FAULTS)

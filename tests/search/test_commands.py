@@ -30,6 +30,7 @@ from tests.harness.test_life_cycle import as_from_a_terminal, is_alive, wait_unt
         ("soak --protocol 2pc --for 10", "--for: '10' is not a duration"),
         ("soak --protocol 2pc --for 0s", "--for: that leaves no time"),
         ("soak --protocol 2pc --for 1s --runs 1", "--for and --runs do not go together"),
+        ("soak --protocol 2pc --timeout 0.1ms", "--timeout: that leaves no time"),
         ("soak --protocol 2pc --runs 0", "--runs: 0 is out of range"),
         ("soak --protocol 2pc --jobs 0", "--jobs: 0 is out of range"),
         ("soak --protocol 2pc --seed -1", "--seed: -1 is out of range"),

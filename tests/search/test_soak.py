@@ -56,6 +56,17 @@ def test_a_short_soak_on_real_processes_is_clean(search, protocol):
     assert report["runtime"] == "process"
 
 
+@pytest.mark.parametrize(
+    ("options", "seconds"),
+    [((), 0.05), (("--databases", 8), 0.25), (("--databases", 8, "--timeout", "2s"), 2)],
+)
+def test_timers_on_real_processes_grow_with_the_cluster_unless_they_are_set(
+    search, register, options, seconds
+):
+    report = search("soak", "--protocol", register(roles.DividesByZero), "--runs", 9, *options)
+    assert harness.load(Path(report["run_dir"], "round.toml")).settings.timeout == seconds
+
+
 def test_lockstep_counts_what_the_simulator_counts(search):
     simulated, real = (
         search("soak", "--protocol", "3pc", "--runs", 4, "--runtime", runtime)
