@@ -8,11 +8,13 @@ import sys
 from pathlib import Path
 
 import pytest
+from typer.testing import CliRunner
 
 import harness
 from actors.protocols import PROTOCOLS
 from actors.step import Verb
 from faults.kinds import Do
+from harness.cli import app
 from harness.scenario.model import Property
 from harness.scenario.shipped import shipped
 
@@ -76,21 +78,26 @@ def test_the_readme_shows_what_the_demo_prints(indoubt):
     assert sorted(printed[1:]) == sorted(shown)
 
 
-def test_the_table_of_costs_is_what_runs_report(tmp_path):
-    row = r"^\| `([\w-]+)`(, cooperative)? \| (\d+) \| (\d+) \| (\d+) \| (\d+) \|$"
-    rows = re.findall(row, PAGES["docs/figures.md"], re.MULTILINE)
-    assert {protocol for protocol, *_ in rows} == set(PROTOCOLS)
-    for protocol, cooperative, count, *figures in rows:
-        own = {"protocol": joins[0]} if (joins := PROTOCOLS[protocol].joins) else {}
-        databases = {f"d{number}": own for number in range(int(count))}
-        scenario = {
-            "protocol": protocol,
-            "options": {"cooperative": True} if cooperative else {},
-            "databases": databases,
-            "transactions": [{"ops": [f"{name}.x += 1" for name in databases]}],
-        }
-        cost = harness.run(scenario, runtime="sim", out=tmp_path).cost["t1"]
-        assert [cost["messages"], cost["log_writes"], cost["forced_writes"]] == [*map(int, figures)]
+def compared():
+    """Each `compare` command on the page of figures, with what it is shown to print."""
+    shown = [text.split("\n", 1) for text in blocks("docs/figures.md", "console")]
+    return [
+        (line.split()[2:], text) for line, text in shown if line.startswith("$ indoubt compare")
+    ]
+
+
+def test_the_tables_of_costs_are_what_compare_prints(indoubt):
+    tables = [(command, text) for command, text in compared() if "--faults" not in command]
+    assert ["compare"] in [command for command, _ in tables]
+    for command, text in tables:
+        assert indoubt(*command).stdout == text
+
+
+@pytest.mark.long
+@pytest.mark.timeout(3600)
+def test_the_table_of_faults_is_what_compare_prints(tmp_path):
+    ((command, text),) = (table for table in compared() if "--faults" in table[0])
+    assert CliRunner().invoke(app, [*command, "--out", str(tmp_path)]).stdout.startswith(text)
 
 
 @pytest.mark.parametrize(

@@ -50,7 +50,7 @@ def compare(
     entrants = [Entrant.read(text) for text in protocols or PROTOCOLS]
     scenarios = [entrant.scenario(count) for entrant in entrants]
     rows: list[dict[str, Any]] = [
-        {"protocol": e.label(count), "databases": count} for e in entrants
+        {"protocol": e.label, "databases": count, "members": e.protocols(count)} for e in entrants
     ]
     if faults is None:
         for entrant, row in zip(entrants, rows, strict=True):

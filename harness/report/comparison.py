@@ -1,17 +1,20 @@
 """The tables of `indoubt compare`."""
 
+import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from harness.checks.check import listing
 from harness.report.terminal import columns, counted
 
 Rows = Sequence[Mapping[str, Any]]
 
+_WIDTH = 96
 _COUNTS = {
-    "messages": "msgs",
-    "log_writes": "writes",
+    "messages": "msg",
+    "log_writes": "log",
     "forced_writes": "forced",
-    "delays": "delays",
+    "delays": "delay",
 }
 
 
@@ -27,6 +30,7 @@ def cost_table(rows: Rows) -> Iterator[str]:
             *((row["protocol"], *map(_counts, row["cost"].values())) for row in rows),
         ]
     )
+    yield from _members(rows)
 
 
 def fault_table(rows: Rows, max_faults: int, repairs: bool) -> Iterator[str]:
@@ -36,9 +40,22 @@ def fault_table(rows: Rows, max_faults: int, repairs: bool) -> Iterator[str]:
     yield ""
     body = ((row["protocol"], *map(_verdict, row["faults"].values())) for row in rows)
     yield from columns([("", *rows[0]["faults"]), *body])
+    yield from _members(rows)
     if not all(cell["complete"] for row in rows for cell in row["faults"].values()):
         yield ""
         yield "  ? marks a search that ran out of time, so worse is possible. Raise --for."
+
+
+def _members(rows: Rows) -> Iterator[str]:
+    sharing: dict[str, list[str]] = {}
+    for row in filter(lambda row: row["members"], rows):
+        sharing.setdefault(listing(list(dict.fromkeys(row["members"]))), []).append(row["protocol"])
+    for members, names in sharing.items():
+        yield ""
+        text = f"The databases run {members} under {listing(names)}."
+        yield textwrap.fill(
+            text, _WIDTH, initial_indent="  ", subsequent_indent="  ", break_on_hyphens=False
+        )
 
 
 def _counts(cost: Mapping[str, int]) -> str:

@@ -14,7 +14,7 @@ from harness import runner
 from harness.conduct.conductor import Conductor, boot
 from harness.errors import ScenarioError, TransactionError
 from harness.folder import DEFAULT_PARENT, RunFolder
-from harness.result import Findings, Result
+from harness.result import Findings, Result, heuristics_in
 from harness.runtimes import RUNTIMES
 from harness.runtimes.recorder import Recorder
 from harness.scenario import Scenario, Source, load
@@ -127,6 +127,9 @@ class Testbed:
         copies = [spec.name for spec in self.scenario.nodes if spec.database == database]
         with self._working():
             return [self._cluster.audit(n) for n in self._cluster.links.running() if n in copies]
+
+    def heuristics_of(self, txn: str) -> list[dict[str, Any]]:
+        return [report for report in heuristics_in(self._recorder.trace) if report["txn"] == txn]
 
     def submit(self, table: Mapping[str, Any]) -> tuple[str, str]:
         """Run a `[[transactions]]` table. Returns its id and its outcome."""

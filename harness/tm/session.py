@@ -23,6 +23,8 @@ class Nodes(Protocol):
 
     def holdings_of(self, database: str) -> list[Audit]: ...
 
+    def heuristics_of(self, txn: str) -> list[dict[str, Any]]: ...
+
     def submit(self, table: Mapping[str, Any]) -> tuple[str, str]: ...
 
 
@@ -81,7 +83,15 @@ class Transaction:
         if kind is not None:
             self.outcome = str(Outcome.ABORT)  # No node has heard of it.
         elif self.commit() != Outcome.COMMIT:
-            raise TransactionError(f"{self.id} did not commit: its outcome is {self.outcome}")
+            message = f"{self.id} did not commit: its outcome is {self.outcome}"
+            for report in self.heuristics:
+                message += f", and {report['node']} took a heuristic {report['decision']}"
+            raise TransactionError(message)
+
+    @property
+    def heuristics(self) -> list[dict[str, Any]]:
+        """The heuristic decisions of which its coordinator has been told so far."""
+        return self._nodes.heuristics_of(self.id) if self.id else []
 
     def read(self, key: str) -> int:
         """The value of a key like `a.alice`, with this transaction's own writes."""

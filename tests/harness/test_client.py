@@ -44,7 +44,7 @@ def test_reads_writes_and_a_restart_work_under_every_protocol(name, tmp_path):
         assert move(session, 2).commit() == "commit"
         assert move(session, 100).abort() == "abort"
     result = testbed.result
-    assert result.ok, result.problems
+    assert result.problems == ["forgetting is violated"] * (name == "mixed-hoarding")
     assert result.outcomes == {"t1": "commit", "t2": "commit", "t3": "abort"}
     assert result.data == {"a": {"x": -7}, "b": {"x": 7}}
 
@@ -63,6 +63,27 @@ def test_a_transaction_in_doubt_blocks_readers_until_its_coordinator_is_back(ini
     assert (result.problems, [f["fired"] for f in result.faults]) == ([], [True, True])
     replay = harness.run(Path(result.run_dir, "scenario.toml"), runtime="sim", out=result.run_dir)
     assert (replay.problems, replay.outcomes, replay.data) == ([], result.outcomes, result.data)
+
+
+def test_the_client_is_told_of_heuristic_damage_once_its_coordinator_knows(init):
+    with init({**BANK, "protocol": "xa", "timeout": "300ms"}) as testbed:
+        testbed.inject(fault("kill", "coordinator", after="log commit"))
+        txn = move(testbed.open(), 30)
+        assert (txn.commit(), txn.heuristics) == ("commit", [])
+        testbed.inject(fault("heuristic", "b", decision="abort"))
+        testbed.kill("b")
+        testbed.restart("b")
+        testbed.restart("coordinator")
+        assert txn.heuristics == [{"txn": "t1", "node": "b", "decision": "abort", "damage": True}]
+    assert testbed.result.outcomes == {"t1": "split"}
+
+
+def test_a_block_whose_commit_met_heuristic_damage_raises(tmp_path):
+    with harness.init({**BANK, "protocol": "xa"}, runtime="sim", out=tmp_path) as testbed:
+        testbed.inject(fault("heuristic", "b", decision="abort", after="coordinator: log commit"))
+        damage = pytest.raises(TransactionError, match="split, and b took a heuristic abort")
+        with damage, testbed.open().begin() as txn:
+            txn.execute(*OPS)
 
 
 def test_a_kill_ends_a_real_process_and_the_block_ends_all(tmp_path):

@@ -62,10 +62,13 @@ def test_a_search_that_ran_out_of_time_is_not_called_safe(compare):
 
 
 def test_a_row_names_the_protocols_of_its_databases(compare):
-    assert list(compare("merged-3pc merged-3pc:2pc,3pc")) == [
-        "merged-3pc:3pc",
-        "merged-3pc:2pc,3pc",
-    ]
+    rows = compare("2pc merged-3pc merged-3pc:2pc,3pc --databases 3")
+    assert [row["members"] for row in rows.values()] == [[], ["3pc"] * 3, ["2pc", "3pc", "2pc"]]
+
+
+def test_readers_get_the_read_only_option_unless_it_is_turned_off(compare):
+    rows = compare("presumed-abort presumed-abort:read-only=false")
+    assert [row["cost"]["read-only"]["forced_writes"] for row in rows.values()] == [0, 5]
 
 
 @pytest.mark.parametrize(

@@ -11,15 +11,19 @@ from harness.scenario import Scenario
 from harness.search.compare.entrant import Entrant
 
 _SEEDS = range(5)
+_READ_ONLY = "read-only"
 _SHIPPING = (Kind.WORK, Kind.WORK_DONE)
 
 
 def costs(entrant: Entrant, databases: int) -> dict[str, dict[str, int]]:
     """For a commit, an abort after a unanimous YES, and a transaction that only reads."""
+    reader = entrant
+    if _READ_ONLY in entrant.protocol.options:
+        reader = replace(entrant, options={_READ_ONLY: True, **entrant.options})
     return {
         "commit": _measure(entrant.scenario(databases)),
         "abort": _measure(entrant.scenario(databases, decide="abort")),
-        "read-only": _measure(entrant.scenario(databases, "read {}.x")),
+        "read-only": _measure(reader.scenario(databases, "read {}.x")),
     }
 
 

@@ -3,6 +3,7 @@
 import string
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import cycle, islice
 from typing import Any
 
 from actors.protocol import Protocol
@@ -17,6 +18,7 @@ _FLAGS = {"true": True, "false": False}
 
 @dataclass(frozen=True)
 class Entrant:
+    label: str
     protocol: Protocol
     options: Mapping[str, Any]
     members: tuple[str, ...]
@@ -39,26 +41,24 @@ class Entrant:
                     options[key] = _FLAGS.get(value or "true", value)
         except Mistake as mistake:
             raise ScenarioError(f"{text}: {mistake.cause}. {mistake.fix}") from None
-        return cls(protocol, options, tuple(members) or _usual_members(protocol))
+        label = f"{protocol.name}:{words}".rstrip(":")
+        return cls(label, protocol, options, tuple(members) or _usual_members(protocol))
 
-    def label(self, count: int) -> str:
-        """As it would be typed, with the protocols that so many databases run."""
-        words = [key if v is True else f"{key}={v}".lower() for key, v in self.options.items()]
-        return f"{self.protocol.name}:{','.join((*self.members[:count], *words))}".rstrip(":")
+    def protocols(self, count: int) -> list[str]:
+        """What each of so many databases runs, if they have a say."""
+        return list(islice(cycle(self.members), count))
 
     def scenario(self, count: int, operation: str = "{}.x += 1", **keys: Any) -> Scenario:
         """One transaction that does the same at each of so many databases."""
         names = string.ascii_lowercase[:count]
-        databases = {
-            name: {"protocol": self.members[number % len(self.members)]} if self.members else {}
-            for number, name in enumerate(names)
-        }
+        own = dict(zip(names, self.protocols(count), strict=False))
+        databases = {name: {"protocol": own[name]} if own else {} for name in names}
         txn = {"ops": [operation.format(name) for name in names], **keys}
         document = {"protocol": self.protocol.name, "options": dict(self.options)}
         try:
             return load({**document, "databases": databases, "transactions": [txn]})
         except ScenarioError as error:
-            raise ScenarioError(f"{self.label(count)}:{str(error).partition(':')[2]}") from None
+            raise ScenarioError(f"{self.label}:{str(error).partition(':')[2]}") from None
 
 
 def _usual_members(protocol: Protocol) -> tuple[str, ...]:
