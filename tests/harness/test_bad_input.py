@@ -273,7 +273,9 @@ def test_every_key_is_suggested_for_its_misspelling(refusal, write, key):
     ("do", "key"), [(do, key) for do, usage in KINDS.items() for key in usage.required]
 )
 def test_a_fault_without_a_key_that_it_needs_names_the_key(refusal, do, key):
-    text = incomplete(f'do = "{do}"', "" if do in MESSAGE_FAULTS else AT)
+    earlier = KINDS[do].required[: KINDS[do].required.index(key)]
+    given = (f'{other} = "a"' for other in earlier)
+    text = incomplete(f'do = "{do}"', *given, "" if do in MESSAGE_FAULTS else AT)
     assert refusal(text).startswith(f"{marked_line(text)}: faults[1]: {do} needs '{key}'. Add")
 
 
