@@ -117,10 +117,10 @@ def test_a_reference_page_leaves_nothing_out(page, names):
 
 @pytest.mark.parametrize("page", PAGES)
 def test_links_and_scenario_names_lead_somewhere(page):
-    assert set(
-        re.findall(r"`((?:(?:merged-)?[234]pc|xa|presumed|mixed|switching)/[\w-]+)`", PAGES[page])
-    ) <= set(shipped())
+    families = "|".join(sorted({name.partition("/")[0] for name in shipped()}))
+    assert set(re.findall(rf"`((?:{families})/[\w-]+)`", PAGES[page])) <= set(shipped())
     for path, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", PAGES[page]):
         text = ((ROOT / page).parent / path if path else ROOT / page).read_text(encoding="utf-8")
         headings = re.findall(r"^#+ (.*)", text.lower(), re.MULTILINE)
-        assert not anchor or anchor in [heading.replace(" ", "-") for heading in headings]
+        slugs = [re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings]
+        assert not anchor or anchor in slugs

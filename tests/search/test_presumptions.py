@@ -49,6 +49,7 @@ def test_no_two_mishaps_harm_xa_or_four_phases(search, protocol):
     assert_proved(search("explore", mix(protocol, [ABORT]), *MISHAPS, "--max-faults", 2), 2)
 
 
+@long
 def test_four_phases_never_block_after_one_crash(search):
     report = search("explore", mix("4pc", [ABORT] * 2), "--no-restart")
     assert_proved(report, 1)
