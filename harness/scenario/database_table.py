@@ -42,14 +42,20 @@ def read_databases(
         parent = _parent(table, protocol, list(paths), (*path, "parent"))
         tree = _tree(table, protocol, own, (*path, "tree"))
         databases.append(Database(database, own.name, replicas, parent, tree))
-        data[database] = {
-            name(key, "key", (*path, "data", key)): integer(value, (*path, "data", key))
-            for key, value in table.data.items()
-        }
+        data[database] = _values(table.data, (*path, "data"))
     parents = {database.name: database.parent for database in databases if database.parent}
     for database in parents:
         _refuse_cycle(database, parents, (*paths[database], "parent"))
     return databases, data
+
+
+def _values(raw: Mapping[str, Any], path: KeyPath) -> dict[str, int]:
+    values: dict[str, int] = {}
+    for typed, value in raw.items():
+        if (key := name(typed, "key", (*path, typed))) in values:
+            raise Mistake((*path, typed), f"{key!r} is given twice", "Keep one of the two.")
+        values[key] = integer(value, (*path, typed))
+    return values
 
 
 def _own_protocol(table: DatabaseTable, protocol: Protocol, path: KeyPath) -> Protocol:

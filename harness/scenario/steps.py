@@ -11,6 +11,8 @@ from faults import notation
 from faults.triggers import Trigger
 from harness.scenario.fields import KeyPath, Mistake, choose, tidy
 
+_LONGEST_SHOWN = 80
+
 
 @dataclass(frozen=True)
 class Cast:
@@ -47,7 +49,7 @@ class Cast:
         except notation.NotationError as error:
             raise Mistake(path, error.cause, error.fix) from None
         if not typed.node and not node:
-            fix = f'Start with the node, like "{self.names[0]}: {tidy(text)}".'
+            fix = f'Start with the node, like "{self.names[0]}: {tidy(text)[:_LONGEST_SHOWN]}".'
             raise Mistake(path, "the step does not say at which node", fix)
         pattern = Pattern(
             self.node(typed.node or node, path),

@@ -481,3 +481,16 @@ def test_a_subfolder_that_cannot_be_read_is_not_passed_over_in_silence(tmp_path,
     with monkeypatch.context() as patch, pytest.raises(ScenarioError, match="locked: it cannot be"):
         patch.setattr(os, "scandir", refusing)
         load(tmp_path)
+
+
+def test_data_keys_that_differ_only_in_spaces_are_refused():
+    databases = {"a": {"data": {"x": 1, "x ": 2}}, "b": {}, "c": {}}
+    with pytest.raises(ScenarioError, match="given twice"):
+        load(transfer(databases=databases))
+
+
+@pytest.mark.parametrize("step", ["x" * 5000, "recv " + "x" * 5000], ids=["no step", "no node"])
+def test_a_long_step_is_not_repeated_whole_in_its_error(step):
+    with pytest.raises(ScenarioError) as caught:
+        load(transfer(schedule=[step]))
+    assert len(str(caught.value)) < 400
