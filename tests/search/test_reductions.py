@@ -18,6 +18,7 @@ TWO = {"databases": {"a": {}, "b": {}}, "transactions": [{"ops": OPS[:2]}]}
 ONE = {"databases": {"a": {}}, "transactions": [{"ops": OPS[:1]}]}
 REFUSED = TWO | {"transactions": [{"ops": [*OPS[:2], "require a.x > 0"]}]}
 RIVALS = TWO | {"clients": 2, "transactions": [{"ops": OPS[:2]}, {"ops": OPS[:1], "local": True}]}
+PRESUMES = {"protocol": "presumed-abort"}
 HARMLESS = [kind for kind in FAULTS if kind != "partition"]
 
 
@@ -50,12 +51,16 @@ def fates(witnesses):
         ("2pc-cooperative", TWO, ["partition"], 1),
         ("2pc", ONE, FAULTS, 2),
         ("3pc", ONE, HARMLESS, 2),
+        ("merged-3pc", ONE | {"databases": {"a": {"protocol": "3pc"}}}, ["kill"], 1),
+        ("xa", TWO, ["power-off", "delay"], 1),
+        ("switch-per-participant", ONE | {"databases": {"a": PRESUMES}}, ["power-off"], 1),
     ],
 )
 def test_the_reduced_search_reaches_the_same_quiet_states_as_the_full_one(
     variant, shape, faults, count
 ):
-    model = Model(load(transfer(**VARIANTS[variant], **shape)), faults, repairs=True)
+    protocol = VARIANTS.get(variant, {"protocol": variant})
+    model = Model(load(transfer(**protocol, **shape)), faults, repairs=True)
     reduced, full = walked(model, count), walked(model, count, reduce=False)
     assert lulls(reduced) == lulls(full)
     assert (reduced.finals, bool(reduced.blocking)) == (full.finals, bool(full.blocking))
