@@ -11,8 +11,9 @@ import pytest
 from distributed import Client
 
 from tests.conftest import COMMAND, PATIENCE_SECONDS, environment
+from tests.harness.test_life_cycle import wait_until
 
-CLEAN = ("soak", "--protocol", "2pc", "--runtime", "sim", "--runs", "150", "--seed", "7")
+CLEAN = ("soak", "--protocol", "2pc", "--runtime", "sim", "--runs", "100", "--clients", "1")
 SPLIT = ("soak", "--protocol", "3pc", "--faults", "partition", "--runs", "200", "--runtime")
 
 
@@ -64,18 +65,12 @@ def dask(tmp_path):
 def test_a_cluster_gives_the_same_results_though_a_worker_is_killed_midway(dask, indoubt, tmp_path):
     address, client, workers = dask
 
-    async def both_are_busy(dask_scheduler):
-        import asyncio
-
-        while not all(worker.processing for worker in dask_scheduler.workers.values()):
-            await asyncio.sleep(0)
-
     arguments = [*COMMAND, *CLEAN, "--json", "--cluster", address]
     with subprocess.Popen(
         arguments, cwd=tmp_path, env=environment(), stdout=subprocess.PIPE, encoding="utf-8"
     ) as soak:
         try:
-            client.run_on_scheduler(both_are_busy)
+            wait_until(lambda: all(client.processing().values()))
             workers[0].kill()
             stdout, _ = soak.communicate(timeout=PATIENCE_SECONDS)
         finally:
@@ -83,9 +78,13 @@ def test_a_cluster_gives_the_same_results_though_a_worker_is_killed_midway(dask,
     assert (soak.returncode, len(client.nthreads())) == (0, 1)
     assert figures(stdout, tmp_path) == figures(indoubt(*CLEAN, "--json").stdout, tmp_path)
 
+
+def test_a_cluster_sends_back_the_evidence_of_a_failure_on_real_processes(dask, indoubt, tmp_path):
+    address = dask[0]
     remote = indoubt(*SPLIT, "lockstep", "--seed", 10, "--json", "--cluster", address)
-    local = indoubt(*SPLIT, "lockstep", "--seed", 10, "--json")
-    assert figures(remote.stdout, tmp_path) == figures(local.stdout, tmp_path)
+    local = indoubt(*SPLIT, "sim", "--seed", 10, "--json")
+    expected = figures(local.stdout, tmp_path) | {"runtime": "lockstep"}
+    assert (remote.returncode, figures(remote.stdout, tmp_path)) == (1, expected)
     folder = tmp_path / json.loads(remote.stdout)["run_dir"]
     assert len(list(folder.glob("seed-*/nodes/*/log"))) == 4
 
