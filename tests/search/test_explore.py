@@ -57,8 +57,12 @@ def test_the_own_log_rule_survives_one_crash_and_not_two(search, tmp_path):
     assert [fault.do for fault in scenario.faults] == ["kill", "kill"]
 
 
-def test_the_safe_reading_of_the_own_log_rule_survives_two_crashes(search):
-    safe = transfer(protocol="3pc-own-log", options={"safe-reading": True})
+@pytest.mark.parametrize(
+    "ops", [OPS[:2], pytest.param(OPS, marks=pytest.mark.long)], ids=["2", "3"]
+)
+def test_the_safe_reading_of_the_own_log_rule_survives_two_crashes(search, ops):
+    txns = [{"ops": ops}]
+    safe = transfer(protocol="3pc-own-log", options={"safe-reading": True}, transactions=txns)
     report = search("explore", safe, "--no-restart", "--max-faults", 2)
     assert_proved(report, 2)
     assert report["blocking"] is None
