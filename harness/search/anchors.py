@@ -7,7 +7,7 @@ from typing import Any
 from actors.step import GATED, Pattern, Step, Verb
 from actors.vocabulary import NOTHING, Body
 from faults.notation import parse, spell
-from harness.scenario.fields import fold
+from harness.scenario.fields import keyword
 from harness.search.trial import Document
 
 MOMENTS = ("before", "after", "at", "on")
@@ -90,8 +90,4 @@ def pinned(
 def _is_meant(text: str, step: Pattern, detail: Body) -> bool:
     """Whether a trigger, as anyone may have spelled it, names this step of the fault's node."""
     typed = parse(text)[0]._replace(node=detail["node"])
-    return Pattern(*map(_plain, typed)).matches(Pattern(*map(_plain, step)))
-
-
-def _plain(word: str) -> str:
-    return fold(word).replace("_", "-")
+    return Pattern(*map(keyword, typed)).matches(Pattern(*map(keyword, step)))

@@ -66,14 +66,12 @@ class Tally:
 
     def never_struck(self) -> list[str]:
         """The kinds of step that occurred, but never with a fault."""
-        return [spell(Pattern(*step)).strip() for step in sorted(self.taken - self._all_struck())]
+        spared = sorted(self.taken.keys() - self.struck.keys())
+        return [spell(Pattern(*step)).strip() for step in spared]
 
     def never_taken(self, declared: Sequence[tuple[str, str]]) -> list[str]:
         seen = {step[1:] for step in self.taken}
         return [f"{verb} {kind}" for verb, kind in declared if (verb, kind) not in seen]
-
-    def _all_struck(self) -> Counter[tuple[str, str, str]]:
-        return Counter({step: self.taken[step] for step in self.struck})
 
 
 def milliseconds(histogram: Counter[int]) -> dict[str, float]:
