@@ -79,7 +79,12 @@ class Host:
         """Open the log, and restore the store with the locks of what is in doubt."""
         self.spec = spec
         self.context = Context(
-            spec.name, incarnation, settings.timeout, settings.options, spec.config
+            spec.name,
+            incarnation,
+            settings.timeout,
+            settings.options,
+            spec.config,
+            skew=settings.skew,
         )
         self.clock = clock
         self.inbox: deque[Input] = deque()
@@ -90,6 +95,7 @@ class Host:
         self.log = Log(disk)
         restart = warm_restart(self.log.entries)
         self.store: Store = BuiltinStore(restart)
+        self.context.store_keeps_own_log = self.store.keeps_own_log
         self._checkpoint_every = self.checkpoint_at = settings.checkpoint_every
         self._answers: deque[Answer] = deque()
         self._calls: deque[tuple[str, str, tuple[Any, ...]]] = deque()
@@ -129,6 +135,10 @@ class Host:
         victims = [t for t, role in self.roles.items() if txn in ("", t) and role.can_be_overruled]
         self._calls.extend((one, "on_operator", (Kind(decision.upper()),)) for one in victims)
         return bool(victims)
+
+    def skew(self, seconds: float) -> None:
+        """Put the roles' clock so far ahead. Timers and the trace keep the true time."""
+        self.context.skew = seconds
 
     def advance(
         self, clock: Callable[[], float], publish: Callable[[], None] | None = None
@@ -341,7 +351,8 @@ class Host:
             txn, event, detail, entry = self._answers.popleft()
             self._trace(Verb.STORE, event, "", txn, detail)
             if event is StoreEvent.WAIT:
-                self.timers.set(txn, LOCK_TIMER, self.context.now + self.context.timeout)
+                if txn not in self.roles or not self.roles[txn].outwaits_locks:
+                    self.timers.set(txn, LOCK_TIMER, self.context.now + self.context.timeout)
             elif event in STORE_HANDLERS:
                 self.timers.cancel(txn, LOCK_TIMER)
                 arguments = (detail,) if event in WITH_DETAIL else ()

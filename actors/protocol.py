@@ -60,6 +60,9 @@ class NodeSpec:
     relays: bool = False
     """It passes votes on, and the doubt stays with the database behind it."""
 
+    voter: str = ""
+    """For a database with no prepared state, the agent that votes and decides in its place."""
+
     def hears_of(self, peer: str) -> bool:
         return self.watches is None or peer in self.watches
 
@@ -80,6 +83,8 @@ class Settings:
     timeout: float
     options: Mapping[str, Any]
     checkpoint_every: int
+    skew: float = 0.0
+    """How far ahead this node's clock is, in seconds."""
 
 
 class Protocol:
@@ -105,6 +110,14 @@ class Protocol:
     """Whether an operator can decide a transaction that is in doubt."""
     presumptions: ClassVar[tuple[str, ...]] = ()
     """Those among which a transaction may choose, if any."""
+    reads_clock: ClassVar[bool] = False
+    """Whether its roles look at `now`, so that a soak should shift clocks."""
+    redoes: ClassVar[bool] = False
+    """Whether it repeats only the writes of rolled-back work. Each site must be M-serializable."""
+    serializable_per_site: ClassVar[bool] = False
+    """Whether that is all it promises, so that a search accepts an anomaly across sites."""
+    axioms: ClassVar[str] = ""
+    """The definition of Chrysanthis and Ramamritham that it follows: `2pc`, `e2pc` or none."""
 
     def nodes(
         self, coordinators: Sequence[str], databases: Sequence[Database], options: Mapping[str, Any]

@@ -22,7 +22,7 @@ from actors.stores.store import Dialog
 from actors.vocabulary import Body, Entry, Kind, Op, Request
 
 STORE_HANDLERS = {
-    StoreEvent.DONE: "on_store_done",
+    StoreEvent.DONE: "on_store_result",
     StoreEvent.FAILED: "on_store_failed",
     StoreEvent.PREPARED: "on_store_prepared",
     StoreEvent.REFUSED: "on_store_refused",
@@ -32,7 +32,7 @@ STORE_HANDLERS = {
     StoreEvent.OVERRULED: "on_store_overruled",
     StoreEvent.LISTED: "on_store_listed",
 }
-WITH_DETAIL = (StoreEvent.OVERRULED, StoreEvent.LISTED)
+WITH_DETAIL = (StoreEvent.DONE, StoreEvent.OVERRULED, StoreEvent.LISTED)
 """The answers whose handlers take an argument."""
 
 
@@ -46,6 +46,8 @@ class Context:
     options: Mapping[str, Any]
     config: Mapping[str, Any] = field(default_factory=dict)
     now: float = 0.0
+    skew: float = 0.0
+    store_keeps_own_log: bool = False
     suspected: set[str] = field(default_factory=set)
     tokens_issued: int = 0
     effects: list[Effect] = field(default_factory=list)
@@ -55,9 +57,11 @@ class Context:
 class StoreCalls:
     """A role's way to its node's database. Each call is answered later, by a handler."""
 
-    def __init__(self, effects: list[Effect], txn: str) -> None:
-        self._effects = effects
+    def __init__(self, context: Context, txn: str) -> None:
+        self._effects = context.effects
         self._txn = txn
+        self.keeps_own_log = context.store_keeps_own_log
+        """Whether it is a real database, whose `commit` needs no `prepare` and no record."""
 
     def execute(self, ops: Iterable[Sequence[Any]], dialog: Dialog | None = None) -> None:
         """Run operations. Answered by `on_store_done` or `on_store_failed`."""
@@ -142,8 +146,8 @@ class Role:
 
     @property
     def now(self) -> float:
-        """The node's clock, in seconds."""
-        return self._context.now
+        """The node's clock, in seconds. A `clock-skew` fault shifts it."""
+        return self._context.now + self._context.skew
 
     @property
     def incarnation(self) -> int:
@@ -165,6 +169,11 @@ class Role:
         """Whether an operator could decide the transaction here and now."""
         return False
 
+    @property
+    def outwaits_locks(self) -> bool:
+        """Whether its work waits for a lock however long that takes, and is no deadlock victim."""
+        return False
+
     def suspects(self, peer: str) -> bool:
         return peer in self._context.suspected
 
@@ -177,7 +186,7 @@ class Role:
 
     @property
     def store(self) -> StoreCalls:
-        return StoreCalls(self._context.effects, self.txn)
+        return StoreCalls(self._context, self.txn)
 
     def send(self, to: str, kind: str, /, **body: Any) -> None:
         self._context.effects.append(Send(to, kind, body))
@@ -216,6 +225,14 @@ class Role:
         """Tell the client that an operator has decided at a node, and whether wrongly."""
         self._context.effects.append(Note(Verb.HEURISTIC, decision, node, {"damage": damage}))
 
+    def deny(self, event: str, why: str) -> None:
+        """Say that the protocol keeps the database from something, such as a `write`."""
+        self._context.effects.append(Note(Verb.DENY, event, "", {"why": why}))
+
+    def impose(self, event: str, why: str) -> None:
+        """Say that the protocol makes the database do something, such as an `abort`."""
+        self._context.effects.append(Note(Verb.IMPOSE, event, "", {"why": why}))
+
     def forget(self) -> None:
         """Drop this role and its timers. The next checkpoint drops its records."""
         self._context.effects.append(Forget())
@@ -233,6 +250,10 @@ class Role:
 
     def on_trust(self, peer: str) -> None:
         """A suspected peer is back."""
+
+    def on_store_result(self, result: Body) -> None:
+        """For a role that needs what the operations `read` and `wrote`, or `why` they failed."""
+        self.on_store_done()
 
     def on_store_done(self) -> None:
         """The operations have run."""

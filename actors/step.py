@@ -25,6 +25,8 @@ class Verb(StrEnum):
     NOTE = "note"
     DECIDE = "decide"
     HEURISTIC = "heuristic"
+    DENY = "deny"
+    IMPOSE = "impose"
     FORGET = "forget"
     CHECKPOINT = "checkpoint"
     # What the harness reports.

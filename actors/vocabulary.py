@@ -16,8 +16,11 @@ ELECTED = "is elected"
 STEWARD = ""
 """Stands in for a transaction's id in all that concerns a node as a whole."""
 
+PRIVATE = "."
+"""Starts the keys and ids that a protocol uses for its own ends. No scenario can take one."""
+
 DUMMY = ".dummy"
-"""The id of a transaction that a protocol runs for its own ends. No scenario can take it."""
+"""The id of a transaction that a protocol runs for its own ends."""
 
 
 class Kind(StrEnum):
@@ -42,6 +45,9 @@ class Kind(StrEnum):
     STATE = "STATE"
     SCAN = "SCAN"
     BRANCHES = "BRANCHES"
+    ALIVE_REQ = "ALIVE_REQ"
+    ALIVE = "ALIVE"
+    ROLLED_BACK = "ROLLED_BACK"
 
 
 class Record(StrEnum):
@@ -77,7 +83,11 @@ class Action(StrEnum):
     READ = "read"
     SET = "set"
     ADD = "add"
+    DELETE = "delete"
     REQUIRE = "require"
+
+
+WRITES = (Action.SET, Action.ADD, Action.DELETE)
 
 
 class Op(NamedTuple):
@@ -87,6 +97,10 @@ class Op(NamedTuple):
     key: str
     amount: int = 0
     relation: str = ""
+    terms: tuple[tuple[int, str], ...] = ()
+    """Other keys of the database, each with a sign, whose values are added to `amount`."""
+    condition: tuple[str, str, int] | None = None
+    """A key, a relation or "exists", and a number. Unless that holds, nothing is written."""
 
 
 class Request(NamedTuple):
@@ -101,5 +115,5 @@ class Request(NamedTuple):
 
     @classmethod
     def unpacked(cls, body: Body) -> "Request":
-        work = {database: tuple(map(Op._make, ops)) for database, ops in body["work"].items()}
+        work = {db: tuple(Op(*op) for op in ops) for db, ops in body["work"].items()}
         return cls(work, body["local"], body["veto"], body.get("presumption", ""))

@@ -22,6 +22,7 @@ class Do(StrEnum):
     CORRUPT = "corrupt"
     LOCAL_ABORT = "local-abort"
     HEURISTIC = "heuristic"
+    CLOCK_SKEW = "clock-skew"
 
 
 class Usage(NamedTuple):
@@ -52,6 +53,7 @@ KINDS = {
     Do.HEURISTIC: Usage(
         ("node", "decision"), ("txn",), "an operator decides a transaction that is in doubt"
     ),
+    Do.CLOCK_SKEW: Usage(("node", "by"), (), "shift a node's clock, for good"),
 }
 MESSAGE_FAULTS = (Do.DROP, Do.DELAY, Do.DUPLICATE)
 CRASHES = (Do.KILL, Do.POWER_OFF, Do.CORRUPT)
@@ -78,5 +80,6 @@ class Fault:
     error: str = "io"
     txn: str = ""
     decision: str = ""
+    by: float = 0.0
     alone: bool = False
     """Spare the rest of the node's site."""

@@ -7,7 +7,7 @@ from typing import Any
 
 from actors.protocol import NodeSpec
 from actors.step import GATED, Step, Verb
-from actors.vocabulary import DUMMY, NOTHING, STEWARD, Kind, Record
+from actors.vocabulary import DUMMY, NOTHING, PRIVATE, STEWARD, Kind, Record
 from faults.notation import spell
 from faults.triggers import Trigger
 from harness.checks.check import Ending, Violation, listing
@@ -137,7 +137,8 @@ class Findings:
         data: dict[str, dict[str, int]] = {}
         for spec in sorted(self.scenario.nodes, key=undecided):
             if spec.database and (values := self.ending.nodes[spec.name].data) is not None:
-                data.setdefault(spec.database, dict(values))
+                public = {k: value for k, value in values.items() if not k.startswith(PRIVATE)}
+                data.setdefault(spec.database, public)
         return {database: data[database] for database in self.scenario.data if database in data}
 
     def _decisions(self, txn: str) -> dict[str, str]:

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from actors.step import GATED, Pattern, Step, StoreEvent, Verb
-from actors.vocabulary import DUMMY, NOTHING, Body, Kind, Record
+from actors.vocabulary import DUMMY, NOTHING, PRIVATE, Body, Kind, Record
 from faults.notation import spell
 
 _ROUTINE_MESSAGES = frozenset(Kind) - {
-    *(Kind.NO, Kind.READ_ONLY, Kind.DECISION_REQ, Kind.STATE_REQ, Kind.SCAN),
+    *(Kind.NO, Kind.READ_ONLY, Kind.DECISION_REQ, Kind.STATE_REQ, Kind.SCAN, Kind.ROLLED_BACK),
 }
 _TROUBLE = (StoreEvent.WAIT, StoreEvent.FAILED, StoreEvent.REFUSED, StoreEvent.DENIED)
 
@@ -118,12 +118,17 @@ def _narrate(step: Step, detail: Body, with_txn: bool = True) -> list[Line]:
         case Verb.HEURISTIC:
             text = f"{node} reports a heuristic {step.kind} of {txn} at {step.peer}"
             return [Line(step, text, "damage" if detail["damage"] else "no damage", True)]
+        case Verb.DENY:
+            return [Line(step, f"{node} denies the {step.kind} of {txn}", detail["why"], True)]
+        case Verb.IMPOSE:
+            return [Line(step, f"{node} imposes the {step.kind} of {txn}", detail["why"], True)]
         case Verb.FORGET:
             return [Line(step, f"{node} forgets {txn}")]
         case Verb.CHECKPOINT:
             return [Line(step, f"{node} takes a checkpoint", f"{detail['kept']} records kept")]
         case Verb.STORE if text := _store(step, detail):
-            return [Line(step, f"{node} {text}", detail.get("why", ""), step.kind in _TROUBLE)]
+            trouble = step.kind in _TROUBLE
+            return [Line(step, f"{node} {text}", detail.get("why", "") * trouble, trouble)]
     return []
 
 
@@ -134,8 +139,9 @@ def _store(step: Step, detail: Body) -> str:
             holders = ", ".join(detail["holders"])
             return f"makes {txn} wait for {detail['key']}, locked by {holders}"
         case StoreEvent.DONE:
-            written = ", ".join(f"{key} = {value}" for key, value in detail["wrote"].items())
-            return f"runs {txn}, writing {written or 'nothing'}"
+            public = (item for item in detail["wrote"].items() if not item[0].startswith(PRIVATE))
+            written = (f"{key} = {'absent' if v is None else v}" for key, v in public)
+            return f"runs {txn}, writing {', '.join(written) or 'nothing'}"
         case StoreEvent.FAILED:
             return f"rolls {txn} back by itself"
         case StoreEvent.REFUSED:

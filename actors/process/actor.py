@@ -104,6 +104,8 @@ class NodeActor(pykka.ThreadingActor):
                 self._publish({Report.ANSWER: host.abandon(argument)})
             case Command.IMPOSE:
                 self._publish({Report.ANSWER: host.impose(*argument)})
+            case Command.SKEW:
+                host.skew(argument)
             case Command.FAIL_DISK:
                 host.log.disk.fail_next(argument)
             case Command.AUDIT:

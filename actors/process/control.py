@@ -26,6 +26,7 @@ class Command(StrEnum):
     RELAY = "relay"  # Messages that ZeroMQ may or may not deliver too.
     ABANDON = "abandon"
     IMPOSE = "impose"
+    SKEW = "skew"
     FAIL_DISK = "fail-disk"
     AUDIT = "audit"
     STEP = "step"  # In lockstep: work on these inputs at this time, up to the end or a gate.

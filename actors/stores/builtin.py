@@ -4,25 +4,15 @@ It shares its node's log. The role's `prepared`, `commit` and `abort` records ar
 transaction prepared, committed or aborted after a restart.
 """
 
-import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from actors.step import StoreEvent
 from actors.stores.locks import LockTable
-from actors.stores.restart import Restart, checkpoint_of, put
+from actors.stores.operations import evaluate, locks_for
+from actors.stores.restart import Restart, apply, checkpoint_of, put, roll_back
 from actors.stores.store import Answer, Dialog, Holding
-from actors.vocabulary import STEWARD, Action, Entry, Op, Record
-
-VALUES = range(-(2**63), 2**63)
-RELATIONS: dict[str, Callable[[int, int], bool]] = {
-    ">=": operator.ge,
-    "<=": operator.le,
-    "==": operator.eq,
-    "!=": operator.ne,
-    ">": operator.gt,
-    "<": operator.lt,
-}
+from actors.vocabulary import STEWARD, Entry, Op, Record
 
 
 @dataclass
@@ -39,8 +29,11 @@ class _Branch:
 
 
 class BuiltinStore:
+    keeps_own_log = False
+
     def __init__(self, restart: Restart) -> None:
         self._data = restart.data
+        self._writers = restart.writers
         self._locks = LockTable()
         self._branches: dict[str, _Branch] = {}
         self._imposed = restart.imposed
@@ -50,7 +43,7 @@ class BuiltinStore:
             self._branches[update.txn] = _Branch(dialog, (), locks, update, "", True, True)
             for key, exclusive in locks.items():
                 self._locks.acquire(update.txn, key, exclusive)
-            put(self._data, update.body["after"])
+            apply(update, self._data, self._writers)
 
     def open(self, dialog: Dialog) -> list[Answer]:
         return []  # It lives in the node's process, so there is nothing to connect to.
@@ -68,9 +61,7 @@ class BuiltinStore:
 
     def execute(self, txn: str, ops: Sequence[Op]) -> list[Answer]:
         branch = self._branches[txn]
-        branch.ops, locks = ops, branch.locks
-        for op in ops:
-            locks[op.key] = locks.get(op.key, False) or op.action in (Action.SET, Action.ADD)
+        branch.ops, branch.locks = ops, locks_for(ops)
         return [self._proceed(txn)]
 
     def end(self, txn: str) -> list[Answer]:
@@ -131,7 +122,7 @@ class BuiltinStore:
         return data
 
     def checkpoint(self) -> list[Entry]:
-        return [checkpoint_of(self._data), *self._updates()]
+        return [checkpoint_of(self._data, self._writers), *self._updates()]
 
     def _updates(self) -> list[Entry]:
         return [branch.update for branch in self._branches.values() if branch.update]
@@ -148,36 +139,25 @@ class BuiltinStore:
             if not self._locks.acquire(txn, key, exclusive):
                 holders = self._locks.holders(key)
                 return Answer(txn, StoreEvent.WAIT, {"key": key, "holders": holders})
-        read = {key: self._data.get(key, 0) for key in branch.locks}
-        after, branch.objection = _evaluate(branch.ops, read)
-        before = {key: self._data.get(key) for key in after}
-        body = {"keys": tuple(branch.locks), "before": before, "after": after}
+        values = {key: self._data.get(key) for key in branch.locks}
+        done = evaluate(branch.ops, values, self._writers)
+        after, branch.objection = done["wrote"], done.get("why", "")
+        body = {
+            "keys": tuple(branch.locks),
+            "before": {key: values[key] for key in after},
+            "after": after,
+            "writers": {key: self._writers[key] for key in after if key in self._writers},
+        }
         owner = {"manager": branch.dialog.manager} if branch.dialog.manager else {}
         branch.update = Entry(Record.UPDATE, txn, {**body, **owner})
-        self._data.update(after)
-        return Answer(txn, StoreEvent.DONE, {"read": read, "wrote": after}, branch.update)
+        apply(branch.update, self._data, self._writers)
+        return Answer(txn, StoreEvent.DONE, done, branch.update)
 
     def _release(self, txn: str, undo: bool) -> list[Answer]:
         branch = self._branches.pop(txn, None)
         if branch is None:
             return []
         if undo and branch.update:
-            put(self._data, branch.update.body["before"])
+            roll_back(branch.update, self._data, self._writers)
         granted = [waiter for key in branch.locks for waiter in self._locks.release(txn, key)]
         return [self._proceed(waiter) for waiter in granted]
-
-
-def _evaluate(ops: Sequence[Op], read: dict[str, int]) -> tuple[dict[str, int], str]:
-    """The values that the operations write, and the reason why they can't commit, if any."""
-    written: dict[str, int] = {}
-    for op in ops:
-        value = written.get(op.key, read[op.key])
-        if op.action == Action.REQUIRE:
-            if not RELATIONS[op.relation](value, op.amount):
-                return written, f"{op.key} is {value}, not {op.relation} {op.amount}"
-        elif op.action != Action.READ:
-            value = value + op.amount if op.action == Action.ADD else op.amount
-            if value not in VALUES:
-                return written, f"{op.key} would not fit in 64 bits"
-            written[op.key] = value
-    return written, ""

@@ -3,12 +3,14 @@
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from actors.vocabulary import Entry, Record
+from actors.vocabulary import NOTHING, PRIVATE, Entry, Record
 
 
 class Restart(NamedTuple):
     data: dict[str, int]
     """Committed values only."""
+    writers: dict[str, str]
+    """The version of each key that has been written: the transaction that did so last."""
     in_doubt: list[Entry]
     """The update record of each transaction that is prepared and undecided."""
     undone: list[str]
@@ -17,13 +19,14 @@ class Restart(NamedTuple):
     """The manager of each branch that an operator has decided, and that decision."""
 
 
-def checkpoint_of(data: Mapping[str, int]) -> Entry:
-    return Entry(Record.CHECKPOINT, "", {"data": dict(data)})
+def checkpoint_of(data: Mapping[str, int], writers: Mapping[str, str] = NOTHING) -> Entry:
+    return Entry(Record.CHECKPOINT, "", {"data": dict(data), "writers": dict(writers)})
 
 
 def warm_restart(entries: Iterable[Entry]) -> Restart:
     """Start from the checkpoint, undo what did not commit, and redo what did."""
     data: dict[str, int] = {}
+    writers: dict[str, str] = {}
     updates: list[Entry] = []
     unfinished: dict[str, Entry] = {}
     prepared: set[str] = set()
@@ -33,7 +36,7 @@ def warm_restart(entries: Iterable[Entry]) -> Restart:
         if "heuristic" in entry.body:
             imposed[entry.txn] = (entry.body["manager"], str(entry.kind))
         if entry.kind == Record.CHECKPOINT:
-            data = dict(entry.body["data"])
+            data, writers = dict(entry.body["data"]), dict(entry.body.get("writers", NOTHING))
         elif entry.kind == Record.UPDATE:
             updates.append(entry)
             unfinished[entry.txn] = entry
@@ -51,16 +54,31 @@ def warm_restart(entries: Iterable[Entry]) -> Restart:
     won = set(map(id, winners))
     for update in reversed(updates):
         if id(update) not in won:
-            put(data, update.body["before"])
+            roll_back(update, data, writers)
     for update in winners:
-        put(data, update.body["after"])
+        apply(update, data, writers)
     return Restart(
         data,
+        writers,
         in_doubt=[update for txn, update in unfinished.items() if txn in prepared],
         undone=[txn for txn in unfinished if txn not in prepared],
         redone=[update.txn for update in winners],
         imposed=imposed,
     )
+
+
+def apply(update: Entry, data: dict[str, int], writers: dict[str, str]) -> None:
+    put(data, update.body["after"])
+    for key in update.body["after"]:
+        if not key.startswith(PRIVATE):
+            writers[key] = update.txn
+
+
+def roll_back(update: Entry, data: dict[str, int], writers: dict[str, str]) -> None:
+    put(data, update.body["before"])
+    for key in update.body["before"]:
+        writers.pop(key, None)
+    writers.update(update.body.get("writers", NOTHING))
 
 
 def put(data: dict[str, int], values: Mapping[str, int | None]) -> None:

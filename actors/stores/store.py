@@ -34,6 +34,10 @@ class Dialog(NamedTuple):
 class Store(Protocol):
     """No call blocks. What it returns is what has happened so far, and more may follow."""
 
+    keeps_own_log: bool
+    """If so, `commit` without `precommit` is a durable commit in one phase, which may answer
+    FAILED. If not, only the role's forced `commit` record makes a commit last."""
+
     # The XA interface.
 
     def open(self, dialog: Dialog) -> list[Answer]:

@@ -32,9 +32,12 @@ class Durability(Check):
         if case.outcome is not Outcome.COMMIT:
             return
         txn = case.txn.id
-        for node, database in case.txn.copies.items():
+        for spec in case.txn.cast:
+            node, agent = spec.name, ending.nodes.get(spec.voter)
+            if agent and not case.txn.local and (not agent.running or txn in agent.table):
+                continue  # Its agent may yet run the work again.
             remains, facts = ending.nodes[node], case.facts.get(node)
-            writes = case.txn.written(database)
+            writes = case.txn.written(spec.database or "", surely=True)
             applied = facts is not None and facts.commits > 0
             if writes and not applied and remains.running and txn not in remains.holdings:
                 yield self.violation(

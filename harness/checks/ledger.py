@@ -27,8 +27,9 @@ _CONSEQUENCES = {check.property for check in CHECKS if check.follows_from_a_spli
 
 
 def witnesses_for(scenario: Scenario) -> dict[str, Witness]:
+    data = scenario.data
     return {
-        node.name: Witness(node.name, scenario.data.get(node.database or "", {}), node.promises)
+        node.name: Witness(node.name, data.get(node.database or "", {}), node.promises, node.voter)
         for node in scenario.nodes
     }
 

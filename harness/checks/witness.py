@@ -1,6 +1,6 @@
 """What one node did, as far as its own steps show. The checks judge nothing but these facts."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -21,7 +21,7 @@ _HINDRANCES = (StoreEvent.WAIT, StoreEvent.REFUSED, StoreEvent.FAILED)
 class _Undo(NamedTuple):
     """What a decision changed, for as long as a power-off could put it back in doubt."""
 
-    writes: Mapping[str, int]
+    writes: Mapping[str, int | None]
     values: Mapping[str, int]
     writers: Mapping[str, str]
     commits: int
@@ -39,7 +39,7 @@ class Facts:
     forced: frozenset[str] = frozenset()
     """The kinds of record that are on disk."""
     voted_yes: bool = False
-    writes: Mapping[str, int] | None = None
+    writes: Mapping[str, int | None] | None = None
     """None unless an execution is under way."""
     prepared: bool = False
     rerun: bool = False
@@ -54,6 +54,8 @@ class Facts:
     released: bool = False
     """Its store ended an execution that had written nothing, so the outcome is nothing to it."""
     undo: _Undo | None = None
+    local: bool = False
+    """Behind an agent: the transaction is the database's own."""
 
     @property
     def in_doubt(self) -> bool:
@@ -63,8 +65,12 @@ class Facts:
 class Witness:
     """Follows the steps of one node."""
 
-    def __init__(self, node: str, data: Mapping[str, int], promises: Promises) -> None:
+    def __init__(
+        self, node: str, data: Mapping[str, int], promises: Promises, voter: str = ""
+    ) -> None:
         self.node = node
+        self.voter = voter
+        """The agent that decides for it. Then a rolled-back incarnation is no decision."""
         self.promises = promises
         self.facts: dict[str, Facts] = {}
         self.values = dict(data)
@@ -88,6 +94,15 @@ class Witness:
     def hinder_all(self) -> None:
         for txn in self.holding:
             self.about(txn).hindered = True
+
+    def _submit(self, step: Step) -> None:
+        if self.voter:
+            self.about(step.txn).local = True
+
+    def _deny(self, step: Step) -> None:
+        self.about(step.txn).hindered = True
+
+    _impose = _deny
 
     def _send(self, step: Step) -> None:
         if step.kind == Kind.YES or (step.kind == Kind.READ_ONLY and self.about(step.txn).released):
@@ -199,10 +214,17 @@ class Witness:
 
     def _start(self, step: Step) -> None:
         self.forced_through = step.ref
-        in_doubt = (step.detail or NOTHING)["in_doubt"]
+        detail = step.detail or NOTHING
+        self.found_committed(detail.get("committed", ()), step)
         for txn, facts in self.facts.items():
-            if facts.writes is not None and txn not in in_doubt:
+            if facts.writes is not None and txn not in detail["in_doubt"]:
                 self._conclude(txn, Outcome.ABORT, step)  # The restart has undone its work.
+
+    def found_committed(self, txns: Iterable[str], step: Step) -> None:
+        """A real database had committed these in one phase, and died before it could say so."""
+        for txn in txns:
+            if self.about(txn).writes is not None:
+                self._conclude(txn, Outcome.COMMIT, step)
 
     def _recover(self, step: Step) -> None:
         self.about(step.txn).forced |= set((step.detail or NOTHING)["records"])
@@ -214,10 +236,14 @@ class Witness:
             facts.bound = True
             if writes is not None:
                 facts.commits += 1
-                facts.voted_yes |= facts.prepared  # The last of a chain votes by deciding.
-                self.values.update(writes)
+                # The last of a chain votes by deciding, and so does a commit in one phase.
+                facts.voted_yes |= facts.prepared or facts.local
+                self.values.update({key: value or 0 for key, value in writes.items()})
                 self.writers.update(dict.fromkeys(writes, txn))
                 self.decided.append(txn)
+        elif self.voter and (not facts.local or step.kind == StoreEvent.ABORTED):
+            facts.prepared = False
+            return  # It may run again. A local transaction that will not has its `abort` record.
         elif facts.rerun and not facts.prepared:
             return  # Only revived work was rolled back.
         if outcome not in facts.decisions:

@@ -213,6 +213,14 @@ class Injector:
             raise _Obstacle(f"{fault.node} was not in doubt{f' about {txn}' if txn else ''}")
         self._announce(course, step, f"{fault.decision} at {' '.join(nodes)}")
 
+    def _skew(self, course: Course, step: Step | None) -> None:
+        nodes = self._named(course.fault)
+        for node in nodes:
+            self._cluster.skews[node] += course.fault.by
+            if node in self._links.up:
+                self._cluster.skew(node)
+        self._announce(course, step, f"{' '.join(nodes)} by {course.fault.by:+g} s")
+
     # Links.
 
     def _partition(self, course: Course, step: Step | None) -> None:
@@ -266,6 +274,7 @@ _APPLY: dict[Do, Callable[[Injector, Course, Step | None], None]] = {
     Do.DISK_ERROR: Injector._fail_disk,
     Do.LOCAL_ABORT: Injector._local_abort,
     Do.HEURISTIC: Injector._heuristic,
+    Do.CLOCK_SKEW: Injector._skew,
     Do.PARTITION: Injector._partition,
     Do.HEAL: Injector._heal,
 }

@@ -2,11 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from actors import wal
 from actors.disk import Disk
 from actors.host import Audit
+from actors.protocol import Settings
 from actors.step import Gate, Input, Stop
 from actors.stores.restart import checkpoint_of
 from harness.runtimes.recorder import Recorder, TimerId
@@ -27,6 +29,12 @@ class Cluster(ABC):
         self.recorder = recorder
         self.links = recorder.links
         self.specs = {spec.name: spec for spec in scenario.nodes}
+        self.skews = dict.fromkeys(self.specs, 0.0)
+        """How far ahead each node's clock is. A restart does not set it right."""
+
+    def settings(self, node: str) -> Settings:
+        settings, skew = self.scenario.settings, self.skews[node]
+        return replace(settings, skew=skew) if skew else settings
 
     def first_log(self, node: str) -> bytes:
         data = self.scenario.data.get(self.specs[node].database or "", {})
@@ -116,6 +124,10 @@ class Cluster(ABC):
     @abstractmethod
     def impose(self, node: str, txn: str, decision: str) -> bool:
         """See `Host.impose`."""
+
+    @abstractmethod
+    def skew(self, node: str) -> None:
+        """Tell a live node its entry in `skews`."""
 
     @abstractmethod
     def audit(self, node: str) -> Audit: ...

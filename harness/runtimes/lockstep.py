@@ -50,6 +50,9 @@ class RemoteHost:
     def impose(self, txn: str, decision: str) -> bool:
         return bool(self._ask(Command.IMPOSE, (txn, decision)))
 
+    def skew(self, seconds: float) -> None:
+        self._board.tell(self.line, Command.SKEW, seconds)
+
     def audit(self) -> Audit:
         return Audit.unpacked(self._ask(Command.AUDIT))
 

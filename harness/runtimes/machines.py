@@ -28,6 +28,8 @@ class Steppable(Protocol):
 
     def impose(self, txn: str, decision: str) -> bool: ...
 
+    def skew(self, seconds: float) -> None: ...
+
     def audit(self) -> Audit: ...
 
 
@@ -56,7 +58,7 @@ class InMemory:
 
     def boot(self, node: str) -> Steppable | str:
         cluster = self._cluster
-        spec, settings = cluster.specs[node], cluster.scenario.settings
+        spec, settings = cluster.specs[node], cluster.settings(node)
         incarnation = cluster.links.incarnations[node] + 1
         try:
             host = Host(spec, settings, self._disks[node], incarnation, cluster.recorder.clock)

@@ -129,6 +129,9 @@ class ProcessCluster(Cluster):
     def impose(self, node: str, txn: str, decision: str) -> bool:
         return any(self._ask([self._lines[node]], Command.IMPOSE, (txn, decision)))
 
+    def skew(self, node: str) -> None:
+        self._board.tell(self._lines[node], Command.SKEW, self.skews[node])
+
     def audit(self, node: str) -> Audit:
         return Audit.unpacked(*self._ask([self._lines[node]], Command.AUDIT))
 

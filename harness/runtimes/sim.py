@@ -142,6 +142,9 @@ class SimCluster(Cluster):
         self._runnable.append(self._nodes[node])
         return self._nodes[node].host.impose(txn, decision)
 
+    def skew(self, node: str) -> None:
+        self._nodes[node].host.skew(self.skews[node])
+
     def audit(self, node: str) -> Audit:
         return self._nodes[node].host.audit()
 

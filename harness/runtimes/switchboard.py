@@ -81,7 +81,7 @@ class Switchboard:
         address = f"ipc://{self._launcher.sockets}/{list(cluster.specs).index(node)}.{incarnation}"
         launch = Launch(
             cluster.specs[node],
-            cluster.scenario.settings,
+            cluster.settings(node),
             self._folder.node(node).absolute(),
             address,
             incarnation,

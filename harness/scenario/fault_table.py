@@ -7,7 +7,7 @@ from actors.protocols import PROTOCOLS
 from actors.step import Phase, Verb
 from faults.kinds import DECISIONS, DISK_ERRORS, KINDS, MESSAGE_FAULTS, STORE_FAULTS, Do, Fault
 from faults.triggers import Trigger
-from harness.scenario.fields import KeyPath, Mistake, choose, read_table, seconds
+from harness.scenario.fields import KeyPath, Mistake, choose, read_table, seconds, shift
 from harness.scenario.schema import FaultTable
 from harness.scenario.steps import Cast
 
@@ -57,6 +57,7 @@ def read_fault(raw: object, cast: Cast, path: KeyPath) -> tuple[Fault, dict[str,
         error=choose(table.error, DISK_ERRORS, "disk error", (*path, "error")),
         txn=choose(table.txn, cast.txns, "transaction", (*path, "txn")) if "txn" in given else "",
         decision=decision,
+        by=shift(given["by"], (*path, "by")) if "by" in given else 0.0,
     )
     return fault, given
 

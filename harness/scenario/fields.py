@@ -9,7 +9,7 @@ from typing import Any, TypeVar, get_args
 
 import msgspec
 
-from actors.stores.builtin import VALUES
+from actors.stores.operations import VALUES
 from harness.scenario.schema import MAX_NAME_BYTES, MAX_SECONDS
 
 KeyPath = tuple[str | int, ...]
@@ -194,6 +194,14 @@ def seconds(text: str, path: KeyPath, most: float = MAX_SECONDS) -> float:
     if (duration := float(match[1]) * _UNITS[match[2]]) > most:
         raise Mistake(path, f"{quote(text)} is too long", f"Use at most {most / 3600:g}h.")
     return duration
+
+
+def shift(text: str, path: KeyPath) -> float:
+    """A duration with a sign."""
+    sign, rest = tidy(text)[:1], tidy(text)[1:]
+    if sign in ("-", "\N{MINUS SIGN}"):
+        return -seconds(rest, path)
+    return seconds(rest if sign == "+" else text, path)
 
 
 def at_most(count: int, limit: int, what: str, path: KeyPath) -> None:

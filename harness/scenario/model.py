@@ -7,7 +7,7 @@ from typing import Any
 
 from actors.protocol import NodeSpec, Protocol, Settings
 from actors.step import Input, Verb
-from actors.vocabulary import Action, Op
+from actors.vocabulary import WRITES, Op
 from faults.kinds import Fault
 from faults.triggers import Trigger
 
@@ -58,9 +58,10 @@ class Transaction:
         """Each node that must run its operations, and whose database that is."""
         return {spec.name: spec.database for spec in self.cast if spec.database}
 
-    def written(self, database: str) -> set[str]:
+    def written(self, database: str, surely: bool = False) -> set[str]:
+        """The keys that it may write there, or `surely` does."""
         ops = self.work.get(database, ())
-        return {op.key for op in ops if op.action in (Action.SET, Action.ADD)}
+        return {op.key for op in ops if op.action in WRITES and not (surely and op.condition)}
 
     def submission(self) -> Input:
         body = {"work": dict(self.work), "local": self.local, "veto": self.veto}

@@ -3,7 +3,8 @@
 import re
 from collections.abc import Mapping, Sequence
 
-from actors.vocabulary import Action, Op
+from actors.stores.operations import EXISTS
+from actors.vocabulary import WRITES, Action, Op
 from harness.scenario.fields import (
     NAME,
     KeyPath,
@@ -19,15 +20,23 @@ from harness.scenario.fields import (
 from harness.scenario.schema import MAX_OPS
 
 _KEY = rf"(?P<database>{NAME}) ?\. ?(?P<key>{NAME}?)"
-_NUMBER = r"(?P<number>[+-]? ?[0-9](?:_?[0-9]){0,30})"
-_FORMS = [
-    re.compile(form, re.IGNORECASE)
-    for form in (
-        rf"{_KEY} ?(?P<sign>[+-]?=) ?{_NUMBER}",
-        rf"read {_KEY}",
-        rf"require {_KEY} ?(?P<relation>[<>]=?|[=!]=) ?{_NUMBER}",
+_DIGITS = r"[0-9](?:_?[0-9]){0,30}"
+_COMPARISON = rf"(?P<relation>[<>]=?|[=!]=) ?(?P<number>[+-]? ?{_DIGITS})"
+_FORMS = {
+    action: re.compile(form, re.IGNORECASE)
+    for action, form in (
+        (Action.SET, rf"{_KEY} ?(?P<sign>[+-]?=) ?(?P<sum>.+)"),
+        (Action.READ, rf"read {_KEY}"),
+        (Action.DELETE, rf"delete {_KEY}"),
+        (Action.REQUIRE, rf"require {_KEY} ?{_COMPARISON}"),
     )
-]
+}
+_IF = re.compile(rf" if (?={NAME} ?\.)", re.IGNORECASE)
+_CONDITION = re.compile(rf"{_KEY}(?: {EXISTS}| ?{_COMPARISON})", re.IGNORECASE)
+_TERM = re.compile(
+    rf" ?(?P<sign>[+-]?) ?(?:(?P<number>{_DIGITS})(?= ?[+-]|$)"
+    rf"|(?![0-9]+\.[0-9]){_KEY}(?= [+-]|\+|$))"
+)
 
 
 class Keys:
@@ -54,18 +63,74 @@ def read_work(texts: Sequence[str], keys: Keys, path: KeyPath) -> dict[str, tupl
 
 
 def _read_op(text: str, keys: Keys, path: KeyPath) -> tuple[str, Op]:
-    tidied = tidy(text).replace("\N{MINUS SIGN}", "-")
-    match = next((match for form in _FORMS if (match := form.fullmatch(tidied))), None)
-    if match is None:
-        fix = 'Write "a.x = 5", "a.x += 5", "a.x -= 5", "read a.x" or "require a.x >= 0".'
-        raise Mistake(path, f"{quote(text)} is not an operation", fix)
-    parts = match.groupdict()
-    database = choose(parts["database"], keys.spellings, "database", path)
-    key = keys.resolve(database, name(parts["key"], "key", path))
-    if "number" not in parts:
-        return database, Op(Action.READ, key)
-    amount = int(parts["number"].replace(" ", ""))
-    amount = integer(-amount if parts.get("sign") == "-=" else amount, path)
-    if "relation" in parts:
-        return database, Op(Action.REQUIRE, key, amount, parts["relation"])
-    return database, Op(Action.SET if parts["sign"] == "=" else Action.ADD, key, amount)
+    fix = (
+        'Write "a.x = 5", "a.x += 5", "a.x -= 5", "read a.x" or "require a.x >= 0",'
+        ' or one like "delete a.x", "a.x = a.y + a.z - 1" or "a.x += 1 if a.y exists".'
+    )
+    unreadable = Mistake(path, f"{quote(text)} is not an operation", fix)
+    plain, *conditions = _IF.split(tidy(text).replace("\N{MINUS SIGN}", "-"))
+    found = ((action, match) for action, form in _FORMS.items() if (match := form.fullmatch(plain)))
+    action, match = next(found, (None, None))
+    if action is None or match is None or len(conditions) > (action in WRITES):
+        raise unreadable
+    database = choose(match["database"], keys.spellings, "database", path)
+
+    def key_in(part: re.Match[str]) -> str:
+        if choose(part["database"], keys.spellings, "database", path) != database:
+            cause = f"{quote(text)} reads one database and writes another"
+            raise Mistake(path, cause, "Each database runs its own operations: use its own keys.")
+        return keys.resolve(database, name(part["key"], "key", path))
+
+    op = Op(action, key_in(match))
+    if action is Action.REQUIRE:
+        op = op._replace(amount=integer(_number(match), path), relation=match["relation"])
+    elif action is Action.SET:
+        if not (parts := _terms(match["sum"])):
+            raise unreadable
+        flip = -1 if match["sign"] == "-=" else 1
+        signed = [(-flip if part["sign"] == "-" else flip, part) for part in parts]
+        op = op._replace(
+            action=Action.SET if match["sign"] == "=" else Action.ADD,
+            amount=integer(sum(sign * _number(part) for sign, part in signed), path),
+            terms=tuple((sign, key_in(part)) for sign, part in signed if part["key"]),
+        )
+    for condition in conditions:
+        if not (test := _CONDITION.fullmatch(condition)):
+            raise unreadable
+        relation = test["relation"] or EXISTS
+        op = op._replace(condition=(key_in(test), relation, integer(_number(test), path)))
+    return database, op
+
+
+def _terms(text: str) -> list[re.Match[str]]:
+    """The numbers and keys of a sum. Empty if it is none."""
+    terms: list[re.Match[str]] = []
+    while (at := terms[-1].end() if terms else 0) < len(text):
+        if not (term := _TERM.match(text, at)):
+            return []
+        terms.append(term)
+    return terms
+
+
+def _number(match: re.Match[str]) -> int:
+    return int((match["number"] or "0").replace(" ", ""))
+
+
+def spell(database: str, op: Op) -> str:
+    """The text that reads as this operation."""
+    key = f"{database}.{op.key}"
+    if op.action == Action.REQUIRE:
+        return f"require {key} {op.relation} {op.amount}"
+    if op.action in (Action.READ, Action.DELETE):
+        text = f"{op.action} {key}"
+    elif op.action == Action.ADD and not op.terms:
+        text = f"{key} {'-=' if op.amount < 0 else '+='} {abs(op.amount)}"
+    else:
+        terms = [f"{'-' if sign < 0 else '+'} {database}.{other}" for sign, other in op.terms]
+        if op.amount or not terms:
+            terms.append(f"{'-' if op.amount < 0 else '+'}{' ' * bool(terms)}{abs(op.amount)}")
+        text = f"{key} {'=' if op.action == Action.SET else '+='} {' '.join(terms).lstrip('+ ')}"
+    if op.condition:
+        other, relation, amount = op.condition
+        text += f" if {database}.{other} {relation}" + f" {amount}" * (relation != EXISTS)
+    return text

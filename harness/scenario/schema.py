@@ -65,6 +65,7 @@ class FaultTable(Struct, rename="kebab"):
     error: Annotated[str, _like('"full"')] = "io"
     txn: Annotated[str | None, _like('"t1"')] = None
     decision: Annotated[str | None, _like('"abort"')] = None
+    by: Annotated[str | None, _like('"-2s"')] = None
 
 
 class ExpectTable(Struct, rename="kebab"):

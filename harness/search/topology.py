@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from actors.vocabulary import Action, Op
 from harness.scenario import Scenario, Transaction
 from harness.scenario.fields import fold, tidy
 from harness.scenario.model import COORDINATOR, Outcome
+from harness.scenario.operations import spell
 
 
 def skeleton(scenario: Scenario) -> dict[str, Any]:
@@ -22,7 +22,7 @@ def skeleton(scenario: Scenario) -> dict[str, Any]:
 
 def transaction_table(txn: Transaction) -> dict[str, Any]:
     """A transaction without the moment at which it starts."""
-    ops = [spell_op(database, op) for database, ops in txn.work.items() for op in ops]
+    ops = [spell(database, op) for database, ops in txn.work.items() for op in ops]
     table: dict[str, Any] = {"id": txn.id, "ops": ops}
     if txn.local:
         table["local"] = True
@@ -33,14 +33,3 @@ def transaction_table(txn: Transaction) -> dict[str, Any]:
     if txn.presumption:
         table["presumption"] = txn.presumption
     return table
-
-
-def spell_op(database: str, op: Op) -> str:
-    key = f"{database}.{op.key}"
-    if op.action == Action.READ:
-        return f"read {key}"
-    if op.action == Action.REQUIRE:
-        return f"require {key} {op.relation} {op.amount}"
-    if op.action == Action.SET:
-        return f"{key} = {op.amount}"
-    return f"{key} {'-=' if op.amount < 0 else '+='} {abs(op.amount)}"

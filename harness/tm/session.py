@@ -9,13 +9,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Protocol, Self
 
 from actors.host import Audit
-from actors.vocabulary import Action, Op
+from actors.vocabulary import WRITES, Action, Op
 from harness.errors import ScenarioError, TransactionError
 from harness.scenario import Scenario
 from harness.scenario.fields import Mistake, integer
 from harness.scenario.model import COORDINATOR, Outcome
-from harness.scenario.operations import Keys, read_work
-from harness.search.topology import spell_op
+from harness.scenario.operations import Keys, read_work, spell
 
 
 class Nodes(Protocol):
@@ -100,7 +99,10 @@ class Transaction:
             self._seen[database, wanted.key] = self._committed(database, wanted.key)
         value = self._seen[database, wanted.key]
         for place, op in self._ops:
-            if (place, op.key) == (database, wanted.key) and op.action in (Action.SET, Action.ADD):
+            if (place, op.key) == (database, wanted.key) and op.action in WRITES:
+                if op.terms or op.condition:
+                    cause = f"what {spell(place, op)!r} writes is known only at the commit"
+                    raise TransactionError(f"{key}: {cause}. Read first, and `write` the result.")
                 value = op.amount + (value if op.action == Action.ADD else 0)
         return value
 
@@ -128,7 +130,7 @@ class Transaction:
     def _end(self, wish: Outcome, keys: Mapping[str, str]) -> str:
         self._need_active()
         reads = [(db, Op(Action.REQUIRE, key, v, "==")) for (db, key), v in self._seen.items()]
-        if ops := [spell_op(*op) for op in reads + self._ops]:
+        if ops := [spell(*op) for op in reads + self._ops]:
             self.id, self.outcome = self._nodes.submit({"ops": ops, **self._table, **keys})
         else:
             self.outcome = str(wish)

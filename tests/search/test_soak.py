@@ -42,7 +42,8 @@ def assert_clean(report):
 def test_simulated_seeds_are_clean_and_use_every_kind_of_fault_that_is_claimed(search, variant):
     report = search("soak", transfer(**VARIANTS[variant]), *SIM, "--runs", 120)
     assert_clean(report)
-    claimed = set(orders.FAULTS) - {"heuristic"} - ({"partition"} if variant == "3pc" else set())
+    claimed = set(orders.FAULTS) - {"heuristic", "clock-skew"}
+    claimed -= {"partition"} if variant == "3pc" else set()
     assert {kind for kind, count in report["faults"].items() if count} == claimed
     assert report["runs"] == 120
     assert report["recoveries"] > 0

@@ -7,10 +7,9 @@ from actors.protocols.presumed.table import PRESUMPTIONS, acknowledges
 from actors.protocols.rounds import DECISION_RECORD, State, Timer
 from actors.protocols.switching.gateway import Gateway
 from actors.protocols.switching.words import Xid
-from actors.vocabulary import Action, Entry, Kind, Message, Record
+from actors.vocabulary import WRITES, Entry, Kind, Message, Record
 
 _LOGGED = (State.IN_DOUBT, State.ANNOUNCING)
-_WRITES = (Action.SET, Action.ADD)
 
 
 class LoggingAgent(Gateway):
@@ -40,7 +39,7 @@ class LoggingAgent(Gateway):
         super().on_work(message)
         if self.is_switched(message):
             self.coordinator, self.protocol = message.sender, message.body["protocol"]
-            writes = any(op[0] in _WRITES for op in message.body["ops"])
+            writes = any(op[0] in WRITES for op in message.body["ops"])
             self.leaves_early = self.options["read-only"] and not writes
             self.enter(State.WORKING, [self.dbms], Timer.IDLE)
 

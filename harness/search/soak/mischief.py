@@ -90,7 +90,9 @@ class Mischief:
         if dice.random() < 0.2:
             node = dice.choice(scenario.names)
         fault: dict[str, Any] = {"do": do, "node": node, **moment}
-        if do == Do.PAUSE:
+        if do == Do.CLOCK_SKEW:
+            fault["by"] = dice.choice("+-") + duration
+        elif do == Do.PAUSE:
             fault["for"] = duration
         elif not lasting:
             fault["restart"] = duration

@@ -71,7 +71,8 @@ def survivable(scenario: Scenario) -> tuple[str, ...]:
     """The faults that the protocol claims to survive."""
     wrong_suspicions = (Do.PARTITION, Do.PAUSE) if scenario.heartbeats else (Do.PARTITION,)
     excluded = () if scenario.protocol.survives_partitions else wrong_suspicions
-    return tuple(do for do in FAULTS if do not in (*excluded, Do.HEURISTIC))
+    idle = () if scenario.protocol.reads_clock else (Do.CLOCK_SKEW,)
+    return tuple(do for do in FAULTS if do not in (*excluded, *idle, Do.HEURISTIC))
 
 
 def applicable(scenario: Scenario, kinds: tuple[str, ...]) -> tuple[str, ...]:
