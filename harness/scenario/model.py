@@ -32,6 +32,8 @@ class Property(StrEnum):
     CONVERGENCE = "convergence"
     WRITE_AHEAD = "write-ahead"
     FORGETTING = "forgetting"
+    SERIALIZABILITY = "serializability"
+    AXIOMS = "axioms"
 
 
 @dataclass(frozen=True)
