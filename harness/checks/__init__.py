@@ -8,6 +8,7 @@ from harness.checks.forgetting import Forgetting
 from harness.checks.irrevocability import Irrevocability
 from harness.checks.non_blocking import NonBlocking
 from harness.checks.non_triviality import NonTriviality
+from harness.checks.serializability import Serializability
 from harness.checks.termination import Termination
 from harness.checks.validity import Validity
 from harness.checks.write_ahead import WriteAhead
@@ -23,4 +24,5 @@ CHECKS: tuple[Check, ...] = (
     Convergence(),
     WriteAhead(),
     Forgetting(),
+    Serializability(),
 )

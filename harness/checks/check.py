@@ -1,11 +1,12 @@
 """What a check is given, and what it gives back."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 from actors.step import Step
 from actors.stores.store import Holding
+from harness.checks.rules import Rules
 from harness.checks.witness import Facts, Witness
 from harness.scenario.model import Outcome, Property, Transaction
 
@@ -16,6 +17,8 @@ class Violation(NamedTuple):
     message: str
     nodes: tuple[str, ...]
     steps: tuple[Step, ...] = ()
+    promised: bool = True
+    """If not, the protocol never claimed to prevent it: a run reports it, and a search goes on."""
 
 
 class Case(NamedTuple):
@@ -79,6 +82,20 @@ class Ending:
         return holding is not None and holding.prepared
 
 
+class Review(NamedTuple):
+    """A run that has settled or is stuck, and what the other checks have made of it."""
+
+    cases: Sequence[Case]
+    witnesses: Mapping[str, Witness]
+    ending: Ending
+    rules: Rules
+    broken: Collection[tuple[str, str]]
+    """Each property that is violated so far, with the transaction."""
+
+    def breaking(self, *properties: Property) -> set[str]:
+        return {txn for name, txn in self.broken if name in properties and txn}
+
+
 class Check:
     """One property. A check keeps no state: all that it may know is in its arguments."""
 
@@ -107,6 +124,10 @@ class Check:
 
     def on_remains(self, witness: Witness, ending: Ending) -> Iterator[Violation]:
         """Judge a node once the run has settled or is stuck."""
+        return iter(())
+
+    def on_review(self, review: Review) -> Iterator[Violation]:
+        """Judge the whole run, after all else."""
         return iter(())
 
     def violation(

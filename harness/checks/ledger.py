@@ -4,7 +4,8 @@ from collections.abc import Iterable, Mapping
 
 from actors.step import Step, Verb
 from harness.checks import CHECKS
-from harness.checks.check import Case, Check, Ending, Violation
+from harness.checks.check import Case, Check, Ending, Review, Violation
+from harness.checks.rules import Rules
 from harness.checks.witness import Witness
 from harness.scenario.model import Property, Scenario, Transaction
 
@@ -23,14 +24,15 @@ _ON_DECISION = _overriding("on_decision")
 _ON_OUTCOME = _overriding("on_outcome")
 _ON_RUN = _overriding("on_run")
 _ON_REMAINS = _overriding("on_remains")
+_ON_REVIEW = _overriding("on_review")
 _CONSEQUENCES = {check.property for check in CHECKS if check.follows_from_a_split}
 
 
 def witnesses_for(scenario: Scenario) -> dict[str, Witness]:
-    data = scenario.data
+    data, rules = scenario.data, Rules.of(scenario)
     return {
-        node.name: Witness(node.name, data.get(node.database or "", {}), node.promises, node.voter)
-        for node in scenario.nodes
+        n.name: Witness(n.name, data.get(n.database or "", {}), n.promises, n.voter, rules)
+        for n in scenario.nodes
     }
 
 
@@ -55,11 +57,12 @@ class Ledger:
 
     def retire(self, txns: Iterable[str]) -> None:
         """Drop what is known of transactions that have been judged and forgotten."""
-        for txn in txns:
+        retired = set(txns)
+        for txn in retired:
             self.txns.pop(txn, None)
-            for witness in self.witnesses.values():
-                if txn in witness.facts and not witness.facts[txn].undo:  # Else it may come back.
-                    del witness.facts[txn]
+        for witness in self.witnesses.values():
+            witness.retire(retired)
+        self._violations = {key: v for key, v in self._violations.items() if v.promised}
 
     def case(self, txn: str) -> Case:
         facts = {node: w.facts[txn] for node, w in self.witnesses.items() if txn in w.facts}
@@ -96,10 +99,21 @@ class Ledger:
         for witness in self.witnesses.values():
             for check in _ON_REMAINS:
                 self.report(check.on_remains(witness, ending))
+        rules = next(iter(self.witnesses.values())).rules
+        review = Review(cases, self.witnesses, ending, rules, self._violations.keys())
+        for check in _ON_REVIEW:
+            self.report(check.on_review(review))
 
     def report(self, violations: Iterable[Violation]) -> None:
         for violation in violations:
-            self._violations.setdefault((violation.property, violation.txn), violation)
+            key = violation.property, violation.txn
+            if violation.promised > self._violations.setdefault(key, violation).promised:
+                self._violations[key] = violation
+
+    @property
+    def failures(self) -> list[Violation]:
+        """The violations that a search is after."""
+        return [violation for violation in self.violations if violation.promised]
 
     @property
     def violations(self) -> list[Violation]:

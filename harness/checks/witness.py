@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from actors.protocol import Promises
 from actors.step import Step, StoreEvent, Verb
-from actors.vocabulary import NOTHING, STEWARD, Kind, Record
+from actors.vocabulary import NOTHING, PRIVATE, STEWARD, Kind, Record
+from harness.checks.rules import LITERAL, Rules
 from harness.scenario.model import Outcome
 
 _RECORDED: dict[str, Outcome] = {Record.COMMIT: Outcome.COMMIT, Record.ABORT: Outcome.ABORT}
@@ -56,6 +57,20 @@ class Facts:
     undo: _Undo | None = None
     local: bool = False
     """Behind an agent: the transaction is the database's own."""
+    reads: Mapping[str, str] | None = None
+    """The writer of each version that the latest execution read, until it counts or ends."""
+    seen: Mapping[str, str] | None = None
+    """The same for the execution that was voted on, or that committed without a vote."""
+    seen_again: Mapping[str, str] | None = None
+    """The same for a later one that committed in its place, if it read anything else."""
+    overwrote: Mapping[str, str] | None = None
+    """The writer of each version that its commit replaced."""
+    turns: tuple[tuple[str, int], ...] = ()
+    """For the literal test of a site: the place of each access to a key. Odd is a write."""
+
+    def all_seen(self) -> Mapping[str, str]:
+        seen = self.seen or NOTHING
+        return {**self.seen_again, **seen} if self.seen_again else seen
 
     @property
     def in_doubt(self) -> bool:
@@ -66,9 +81,10 @@ class Witness:
     """Follows the steps of one node."""
 
     def __init__(
-        self, node: str, data: Mapping[str, int], promises: Promises, voter: str = ""
+        self, node: str, data: Mapping[str, int], promises: Promises, voter: str, rules: Rules
     ) -> None:
         self.node = node
+        self.rules = rules
         self.voter = voter
         """The agent that decides for it. Then a rolled-back incarnation is no decision."""
         self.promises = promises
@@ -76,6 +92,8 @@ class Witness:
         self.values = dict(data)
         """The last value committed to each key."""
         self.writers: dict[str, str] = {}
+        self.turns: Mapping[str, int] = {}
+        """For the literal test of a site: the place of the next read of each key."""
         self.holding: set[str] = set()
         self.suspects: set[str] = set()
         self.forced_through = 0
@@ -95,6 +113,14 @@ class Witness:
         for txn in self.holding:
             self.about(txn).hindered = True
 
+    def retire(self, txns: Iterable[str]) -> None:
+        for txn in txns:
+            if txn in self.facts and not self.facts[txn].undo:  # Else it may come back.
+                del self.facts[txn]
+        for key in [k for k, value in self.values.items() if k.startswith(PRIVATE) and not value]:
+            del self.values[key]  # A marker that has been deleted. There is one a transaction.
+            self.writers.pop(key, None)
+
     def _submit(self, step: Step) -> None:
         if self.voter:
             self.about(step.txn).local = True
@@ -109,6 +135,25 @@ class Witness:
             self.about(step.txn).voted_yes = True
         elif step.kind == Kind.NO:
             self.about(step.txn).hindered = True
+        elif step.kind == Kind.ALIVE and self.voter:
+            facts = self.about(step.txn)
+            if facts.seen is None and not facts.local:
+                self._count(facts)
+
+    def _count(self, facts: Facts) -> None:
+        """The execution under way is part of the history: it is voted on, or it commits."""
+        reads, facts.reads = facts.reads, None
+        if reads is None:
+            return
+        if facts.seen is None or not self.voter:
+            facts.seen = reads
+        elif not reads.items() <= facts.seen.items():
+            facts.seen_again = reads
+        if self.rules.m_serializability == LITERAL:
+            # It has held its locks since it ran, so now is as good a time as then.
+            wrote = {key: self.turns.get(key, 0) + 1 for key in _public(facts.writes or ())}
+            facts.turns += (*((key, self.turns.get(key, 0)) for key in reads), *wrote.items())
+            self.turns = {**self.turns, **{key: turn + 1 for key, turn in wrote.items()}}
 
     def _recv(self, step: Step) -> None:
         if step.kind in (Kind.PREPARE, Kind.ABORT) and step.txn in self.holding:
@@ -157,20 +202,25 @@ class Witness:
         if step.kind in _HINDRANCES:
             facts.hindered = True
         if step.kind == StoreEvent.BEGIN:
-            facts.writes, facts.prepared = {}, False
+            facts.writes, facts.reads, facts.prepared = {}, None, False
             facts.rerun = facts.bound and (facts.released or bool(facts.decisions))
         elif step.kind == StoreEvent.DONE:
-            facts.writes = (step.detail or NOTHING)["wrote"]
+            detail = step.detail or NOTHING
+            facts.writes, facts.reads = detail["wrote"], detail["versions"]
         elif step.kind == StoreEvent.PREPARED:
-            if not facts.rerun:
-                facts.decisions.pop(Outcome.ABORT, None)  # An earlier try, which nobody asked for.
+            self._consent(facts)
             facts.prepared = facts.bound = True
         elif step.kind == StoreEvent.RELEASED and not facts.writes:
-            if not facts.rerun:
-                facts.decisions.pop(Outcome.ABORT, None)
-            facts.writes, facts.released, facts.bound = None, True, True
+            self._consent(facts)
+            facts.writes, facts.reads, facts.released, facts.bound = None, None, True, True
         elif step.kind in _ENACTED:
             self._conclude(step.txn, _ENACTED[step.kind], step)
+
+    def _consent(self, facts: Facts) -> None:
+        if not facts.rerun:
+            facts.decisions.pop(Outcome.ABORT, None)  # An earlier try, which nobody asked for.
+            if not self.voter:
+                self._count(facts)
 
     def _state(self, step: Step) -> None:
         if step.txn == STEWARD:
@@ -231,13 +281,18 @@ class Witness:
 
     def _conclude(self, txn: str, outcome: Outcome, step: Step) -> None:
         facts = self.about(txn)
-        writes, facts.writes = facts.writes, None
+        if outcome is Outcome.COMMIT:
+            self._count(facts)
+        elif facts.writes is not None and not (self.voter or facts.rerun):
+            facts.seen = None  # It is of no more use, and would tell equal states apart.
+        writes, facts.writes, facts.reads = facts.writes, None, None
         if outcome is Outcome.COMMIT:
             facts.bound = True
             if writes is not None:
                 facts.commits += 1
                 # The last of a chain votes by deciding, and so does a commit in one phase.
                 facts.voted_yes |= facts.prepared or facts.local
+                facts.overwrote = {key: self.writers.get(key, "") for key in _public(writes)}
                 self.values.update({key: value or 0 for key, value in writes.items()})
                 self.writers.update(dict.fromkeys(writes, txn))
                 self.decided.append(txn)
@@ -249,6 +304,10 @@ class Witness:
         if outcome not in facts.decisions:
             facts.decisions[outcome] = step
             self.decided.append(txn)
+
+
+def _public(keys: Iterable[str]) -> list[str]:
+    return [key for key in keys if not key.startswith(PRIVATE)]
 
 
 _NOTES = {str(verb): getattr(Witness, f"_{verb}") for verb in Verb if hasattr(Witness, f"_{verb}")}

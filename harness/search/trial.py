@@ -28,12 +28,15 @@ class Trial(NamedTuple):
 
     @property
     def violations(self) -> list[Violation]:
-        return self.findings.recorder.ledger.violations if self.findings else []
+        found = self.findings.recorder.ledger.violations if self.findings else []
+        return sorted(found, key=lambda violation: not violation.promised)
 
     @property
     def symptoms(self) -> frozenset[str]:
         if self.findings is None:
             return frozenset([ERROR])
+        if self.violations and not self.violations[0].promised:
+            return frozenset()  # Or a failure could be shrunk to what the protocol allows.
         violated = [str(violation.property) for violation in self.violations]
         return frozenset(violated or [BLOCKING] * bool(self.findings.blocked()))
 

@@ -63,7 +63,7 @@ class Judge:
             promises_non_blocking=self._scenario.protocol.non_blocking,
         )
         ledger.finish(ending)
-        return ledger.violations, any(ending.in_doubt(ledger.case(txn)) for txn in ledger.txns)
+        return ledger.failures, any(ending.in_doubt(ledger.case(txn)) for txn in ledger.txns)
 
     def drain(self, state: State) -> State:
         """Deliver messages, on each link in turn, until none is under way."""

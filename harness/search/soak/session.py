@@ -12,6 +12,7 @@ from typing import Any
 from actors.step import Step
 from faults.kinds import Do
 from harness.checks.check import Violation
+from harness.checks.serializability import UndecidedError
 from harness.conduct.conductor import Conductor, boot
 from harness.errors import ProtocolError
 from harness.folder import RunFolder
@@ -64,20 +65,24 @@ class Session:
             self._folder.write("scenario.toml", dump(self._round))
         try:
             first, corrupted = self._play(load(self._round))
-            last = first if self._ledger.violations else self._repair(first, corrupted)
+            last = first if self._ledger.failures else self._repair(first, corrupted)
         except ProtocolError as error:
             return self.failure(str(error))
+        except UndecidedError as error:
+            if not self._ledger.failures:
+                raise UndecidedError(f"seed {self._rounds.scenario.seed}: {error}") from None
+            return self.failure()
         self.tally.rounds += 1
         self.tally.outcomes.update(first.outcomes().values())
         self.tally.faults.update(str(course.fault.do) for course in first.courses if course.fired)
         self.tally.count(self._recorder.trace)
-        if not self._ledger.violations:
+        if not self._ledger.failures:
             self._audit(last.data())
         return self.failure()
 
     def failure(self, error: str = "") -> Failure | None:
         """What has gone wrong so far, if anything has."""
-        violations, trace = self._ledger.violations, self._recorder.trace
+        violations, trace = self._ledger.failures, self._recorder.trace
         if not violations and not error:
             return None
         if self._folder:
