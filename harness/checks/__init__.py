@@ -1,6 +1,7 @@
 """The properties, one a file. They read traces, logs and stores, and never protocol code."""
 
 from harness.checks.agreement import Agreement
+from harness.checks.axioms import Axioms
 from harness.checks.check import Check
 from harness.checks.convergence import Convergence
 from harness.checks.durability import Durability
@@ -25,4 +26,5 @@ CHECKS: tuple[Check, ...] = (
     WriteAhead(),
     Forgetting(),
     Serializability(),
+    Axioms(),
 )

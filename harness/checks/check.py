@@ -12,7 +12,8 @@ from harness.scenario.model import Outcome, Property, Transaction
 
 
 class Violation(NamedTuple):
-    property: Property
+    property: str
+    """A `Property`, or the name of a protocol's own check."""
     txn: str
     message: str
     nodes: tuple[str, ...]

@@ -3,8 +3,9 @@
 from collections.abc import Iterable, Mapping
 
 from actors.step import Step, Verb
-from harness.checks import CHECKS
+from harness.checks import CHECKS, events
 from harness.checks.check import Case, Check, Ending, Review, Violation
+from harness.checks.own import own_violations
 from harness.checks.rules import Rules
 from harness.checks.witness import Witness
 from harness.scenario.model import Property, Scenario, Transaction
@@ -41,6 +42,8 @@ def testify(witness: Witness, step: Step) -> list[Violation]:
     violations: list[Violation] = []
     for check in _WATCHERS.get(step.verb, ()):
         violations += check.on_step(step, witness)
+    if witness.rules.axioms:
+        events.note(witness, step)
     witness.observe(step)
     return violations
 
@@ -103,6 +106,7 @@ class Ledger:
         review = Review(cases, self.witnesses, ending, rules, self._violations.keys())
         for check in _ON_REVIEW:
             self.report(check.on_review(review))
+        self.report(own_violations(review))
 
     def report(self, violations: Iterable[Violation]) -> None:
         for violation in violations:
@@ -118,8 +122,11 @@ class Ledger:
     @property
     def violations(self) -> list[Violation]:
         """The first violation of each property by each transaction."""
+        found = self._violations
+        harmed = {txn for (name, txn), v in found.items() if name != Property.AXIOMS and v.promised}
         return [
             violation
-            for (broken, txn), violation in self._violations.items()
-            if broken not in _CONSEQUENCES or (Property.AGREEMENT, txn) not in self._violations
+            for (broken, txn), violation in found.items()
+            if broken not in _CONSEQUENCES or (Property.AGREEMENT, txn) not in found
+            if broken != Property.AXIOMS or txn not in harmed
         ]

@@ -1,22 +1,40 @@
 """What a protocol has declared that the checks must know."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
+from actors.check import Check
+from actors.step import Step
 from harness.scenario.model import Scenario
+from harness.scenario.own_checks import Watch, own_checks
 
-EFFECTIVE = "effective"
-LITERAL = "literal"
+EFFECTIVE, LITERAL = "effective", "literal"
+PREPARING, EMULATING = "2pc", "e2pc"
 
 
 class Rules(NamedTuple):
-    m_serializability: str = ""
+    m_serializability: str
     """The mode in which each site is tested, if the protocol redoes."""
-    per_site: bool = False
+    per_site: bool
     """An anomaly across sites breaks no promise."""
-    axioms: str = ""
+    axioms: str
+    own: Mapping[type[Check], frozenset[Watch]]
+    """Its own checks, with the steps that each is shown."""
+    stores: tuple[str, ...]
+    """The nodes that hold data."""
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Rules":
         protocol = scenario.protocol
         mode = scenario.settings.options.get("m-serializability", EFFECTIVE)
-        return cls(mode if protocol.redoes else "", protocol.serializable_per_site, protocol.axioms)
+        return cls(
+            mode if protocol.redoes else "",
+            protocol.serializable_per_site,
+            protocol.axioms,
+            own_checks(protocol),
+            tuple(node.name for node in scenario.nodes if node.database),
+        )
+
+
+def is_watched(step: Step, watches: frozenset[Watch]) -> bool:
+    return (step.verb, "") in watches or (step.verb, step.kind) in watches

@@ -50,6 +50,14 @@ class History:
                 graph.add(earlier, later, Why.OVERWRITTEN, item)
         return graph
 
+    def bears_out(self, arc: Arc) -> bool:
+        """Whether the run went that way. Other arcs only say how a serial order would have to."""
+        if arc.why is Why.READ_FROM:
+            return True
+        versions = [START, *self.writers[arc.item]]
+        earlier = self.reads[arc.first][arc.item] if arc.why is Why.READ_BEFORE else arc.first
+        return versions.index(earlier) < versions.index(arc.then)
+
     def at(self, node: str) -> "History":
         return History(
             {t: {i: w for i, w in r.items() if i.node == node} for t, r in self.reads.items()},
@@ -59,21 +67,24 @@ class History:
 
 
 def refutation(history: History) -> list[Arc]:
-    """A cycle that no serial order escapes, or none if the history is view serializable."""
+    """A cycle of conflicts that is to blame, or none if the history is view serializable."""
     graph = history.conflicts()
     if len(graph.order()) == len(history.reads):
         return []
     search = _Search(BUDGET + _FREE_PASSES * (graph.size() + _accesses(history)))
     order: list[str] = []
-    stubborn = False
+    stubborn: History | None = None
     for part in _parts(history, list(graph.knots())):
-        untied = search.run(part)[0] if len(part.reads) > 1 and not stubborn else []
-        stubborn |= len(part.reads) > 1 and not untied
+        untied = list(part.reads)
+        if len(untied) > 1 and not stubborn:
+            untied = search.run(part)[0]
+            stubborn = None if untied else part
         order += untied or part.reads
     if not stubborn:
         return []
     reads = {txn: history.reads[txn] for txn in order}
-    return search.run(History(reads, history.writers, history.unfinished))[1]
+    cycle = search.run(History(reads, history.writers, history.unfinished))[1]
+    return cycle if all(map(history.bears_out, cycle)) else stubborn.conflicts().cycle()
 
 
 def _parts(history: History, knots: Sequence[Sequence[str]]) -> list[History]:
@@ -186,9 +197,9 @@ class _Demands:
             last.update(dict.fromkeys(self._writes[txn], txn))
 
     def _moves(self, item: Item, writer: str, reader: str, intruder: str) -> Sequence[Arc]:
-        ranks = self._ranks
         later = Arc(reader, intruder, Why.READ_BEFORE, item)
         if not (head := self._heads.get((item, writer), writer)):
             return [later]
         earlier = Arc(intruder, head, Why.OVERWRITTEN, item)
-        return [later, earlier] if ranks[item, intruder] > ranks[item, writer] else [earlier, later]
+        came_later = self._ranks[item, intruder] > self._ranks[item, writer]
+        return [later, earlier] if came_later else [earlier, later]

@@ -1,13 +1,13 @@
 """What one node did, as far as its own steps show. The checks judge nothing but these facts."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from actors.protocol import Promises
 from actors.step import Step, StoreEvent, Verb
 from actors.vocabulary import NOTHING, PRIVATE, STEWARD, Kind, Record
-from harness.checks.rules import LITERAL, Rules
+from harness.checks.rules import LITERAL, Rules, is_watched
 from harness.scenario.model import Outcome
 
 _RECORDED: dict[str, Outcome] = {Record.COMMIT: Outcome.COMMIT, Record.ABORT: Outcome.ABORT}
@@ -67,6 +67,13 @@ class Facts:
     """The writer of each version that its commit replaced."""
     turns: tuple[tuple[str, int], ...] = ()
     """For the literal test of a site: the place of each access to a key. Odd is a write."""
+    marks: frozenset[str] = frozenset()
+    """For the axioms: what it has heard and done."""
+    fleeting: frozenset[str] = frozenset()
+    """Those of them that a crash takes, since it has neither logged nor sent anything since."""
+    breach: str = ""
+    breaching: Step | None = None
+    """The first step that went against an axiom."""
 
     def all_seen(self) -> Mapping[str, str]:
         seen = self.seen or NOTHING
@@ -94,6 +101,8 @@ class Witness:
         self.writers: dict[str, str] = {}
         self.turns: Mapping[str, int] = {}
         """For the literal test of a site: the place of the next read of each key."""
+        self.watched: list[Step] = []
+        """The steps that the protocol's own checks ask for."""
         self.holding: set[str] = set()
         self.suspects: set[str] = set()
         self.forced_through = 0
@@ -108,18 +117,18 @@ class Witness:
     def observe(self, step: Step) -> None:
         if note := _NOTES.get(step.verb):
             note(self, step)
+        if self.rules.own and any(is_watched(step, wanted) for wanted in self.rules.own.values()):
+            self.watched.append(step)
 
     def hinder_all(self) -> None:
         for txn in self.holding:
             self.about(txn).hindered = True
 
-    def retire(self, txns: Iterable[str]) -> None:
+    def retire(self, txns: Collection[str]) -> None:
+        self.watched = [step for step in self.watched if step.txn and step.txn not in txns]
         for txn in txns:
             if txn in self.facts and not self.facts[txn].undo:  # Else it may come back.
                 del self.facts[txn]
-        for key in [k for k, value in self.values.items() if k.startswith(PRIVATE) and not value]:
-            del self.values[key]  # A marker that has been deleted. There is one a transaction.
-            self.writers.pop(key, None)
 
     def _submit(self, step: Step) -> None:
         if self.voter:
@@ -249,7 +258,9 @@ class Witness:
         for txn in reversed(lost):
             self._reopen(self.about(txn))
         for txn in self.holding:
-            self.about(txn).crashed = True
+            facts = self.about(txn)
+            facts.crashed = True
+            facts.marks, facts.fleeting = facts.marks - facts.fleeting, frozenset()
         self.hinder_all()
         self.holding.clear()
         self.suspects.clear()

@@ -16,6 +16,7 @@ from harness.scenario.fields import (
 )
 from harness.scenario.model import Expectation, Outcome, Property
 from harness.scenario.operations import Keys
+from harness.scenario.own_checks import own_checks
 from harness.scenario.schema import ExpectTable
 from harness.scenario.steps import Cast
 
@@ -38,7 +39,8 @@ def read_expectation(raw: object, cast: Cast, keys: Keys) -> tuple[Expectation, 
     blocked = None
     if table.blocked is not None:
         blocked = frozenset(cast.node(node, (*_PATH, "blocked")) for node in table.blocked)
-    violates = (choose(word, Property, "property", (*_PATH, "violates")) for word in table.violates)
+    names: list[Any] = [*Property, *(check.name for check in own_checks(cast.protocol))]
+    violates = (choose(word, names, "property", (*_PATH, "violates")) for word in table.violates)
     return Expectation(outcomes, data, blocked, frozenset(violates)), given
 
 

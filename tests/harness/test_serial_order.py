@@ -89,7 +89,7 @@ def test_thousands_of_harmless_cycles_take_linear_work_and_hide_no_real_one():
 def test_a_cycle_through_ten_thousand_transactions_is_found():
     txns = [f"t{number}" for number in range(10_000)]
     reads = {txn: {X: writer} for writer, txn in zip([START, *txns], txns, strict=False)}
-    history = History(reads, {X: txns, Z: [txns[0]]})
+    history = History(reads, {X: txns, Z: [txns[0]]}, unfinished={X})
     reads[txns[-1]][Z] = START
     assert len(refutation(history)) == len(txns)
 

@@ -1,17 +1,21 @@
 """What makes two states of a node the same: all that can matter to its future or to a check."""
 
-from collections.abc import Hashable, Mapping
+from collections import Counter
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import fields
 from enum import Enum
 
 from actors.host import Host
 from actors.role import Role
+from actors.step import Step
 from harness.checks.witness import Facts, Witness
 
 _PLAIN = (str, int, float, bool, bytes, type(None), type, Enum)
 _ABSENT = object()
 # The search tracks `hindered` for a whole path, so that a mere time-out makes no new state.
-_FACTS = [field.name for field in fields(Facts) if field.name not in ("decisions", "hindered")]
+_LEFT_OUT = ("decisions", "breaching", "hindered")
+_FACTS = [field.name for field in fields(Facts) if field.name not in _LEFT_OUT]
+_REPEATS_TOLD_APART = 2
 
 
 def frozen(value: object) -> Hashable:
@@ -49,12 +53,22 @@ def of_witness(witness: Witness) -> Hashable:
         frozenset(item for item in facts if item[1] != blank),
         frozenset(witness.values.items()),
         tuple((step.kind, step.txn) for step in witness.unforced),
+        tuple(_of_watched(witness.watched)),
     )
 
 
 def of_votes(witness: Witness) -> Hashable:
     votes = ((txn, facts.voted_yes, facts.prepared) for txn, facts in witness.facts.items())
     return frozenset(vote for vote in votes if any(vote[1:]))
+
+
+def _of_watched(steps: Iterable[Step]) -> Iterator[Hashable]:
+    """A node in doubt asks for ever, so a step's later repeats must make no new state."""
+    counts: Counter[Hashable] = Counter()
+    for step in steps:
+        counts[key := (step.verb, step.kind, step.peer, step.txn, frozen(step.detail))] += 1
+        if counts[key] <= _REPEATS_TOLD_APART:
+            yield key
 
 
 def _of_role(role: Role) -> Hashable:

@@ -5,8 +5,10 @@ from dataclasses import replace
 from harness.checks.check import Ending, Violation
 from harness.checks.ledger import Ledger
 from harness.checks.witness import Witness
+from harness.errors import ProtocolError
 from harness.search.explore.model import Model
 from harness.search.explore.state import State, is_quiet
+from harness.search.trial import ERROR
 
 _MOST_DELIVERIES_IN_A_ROW = 20_000
 _MOST_ROUNDS = 200
@@ -62,7 +64,10 @@ class Judge:
             only_crashes=not world.sides,
             promises_non_blocking=self._scenario.protocol.non_blocking,
         )
-        ledger.finish(ending)
+        try:
+            ledger.finish(ending)
+        except ProtocolError as error:  # From a check of the protocol's own.
+            return [Violation(ERROR, "", str(error), ())], False
         return ledger.failures, any(ending.in_doubt(ledger.case(txn)) for txn in ledger.txns)
 
     def drain(self, state: State) -> State:
