@@ -11,6 +11,8 @@ Promises = Mapping[str | tuple[str, str], str]
 """The record that must be forced before a kind of message, or before that kind to one peer, or
 before that kind when its body names a certain `protocol`."""
 
+KEY_CLASSES = ("local", "global", "exclusive")
+
 
 class Option(NamedTuple):
     """One key of a scenario's `[options]`. The first choice is the default."""
@@ -32,6 +34,8 @@ class Database(NamedTuple):
     """In a tree of databases, the one above it. "" is the root, and None leaves it open."""
     tree: Mapping[int, int] | None = None
     """In a tree of its replicas, the number of the one above each. 0 is the root."""
+    classes: tuple[tuple[str, str], ...] = ()
+    """Keys, each with one of `KEY_CLASSES`. Any other is global."""
 
 
 @dataclass(frozen=True)
@@ -110,6 +114,10 @@ class Protocol:
     """Whether an operator can decide a transaction that is in doubt."""
     presumptions: ClassVar[tuple[str, ...]] = ()
     """Those among which a transaction may choose, if any."""
+    central: ClassVar[bool] = False
+    """Whether one coordinator must see every transaction."""
+    key_classes: ClassVar[bool] = False
+    """Whether it sets keys apart for local and for global transactions."""
     reads_clock: ClassVar[bool] = False
     """Whether its roles look at `now`, so that a soak should shift clocks."""
     redoes: ClassVar[bool] = False

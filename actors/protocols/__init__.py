@@ -1,7 +1,7 @@
 """The shipped protocols. They do no I/O, and have no clock or randomness of their own."""
 
 from actors.protocol import Protocol
-from actors.protocols import merged, presumed, switching
+from actors.protocols import emulated, merged, presumed, switching
 from actors.protocols.four_phase import FourPhaseCommit
 from actors.protocols.three_phase import ThreePhaseCommit
 from actors.protocols.three_phase.own_log import OwnLogCommit
@@ -36,5 +36,11 @@ PROTOCOLS: dict[str, Protocol] = {
         switching.PerTransaction(),
         switching.PerParticipant(),
         switching.PerCoordinator(),
+        emulated.TwoPhaseAgent(),
+        emulated.CommitGraph(),
+        emulated.EmulatedCommit(),
+        emulated.SchemeOne(),
+        emulated.SchemeTwo(),
+        emulated.AbortBased(),
     )
 }

@@ -25,6 +25,10 @@ class State(Enum):
     APPLYING = auto()
     DECIDED = auto()
     ANNOUNCING = auto()
+    QUEUED = auto()  # Its work may not begin yet.
+    DELAYED = auto()  # Its work is done, and may not go on yet.
+    BOUND = auto()  # Its work is gone, and its keys are still guarded.
+    RETAINED = auto()  # It is over, and others must still reckon with it.
 
 
 class Timer(StrEnum):
@@ -34,6 +38,7 @@ class Timer(StrEnum):
     ROUND = "round"  # A 3PC leader lacks a STATE or a PRECOMMIT_ACK.
     RESEND = "resend"  # The decision lacks an ACK.
     LINGER = "linger"  # A node keeps the decision for others, and has had no FORGET.
+    ALIVE = "alive"  # An agent checks that its prepared work has not been rolled back.
 
 
 class Party(Role):

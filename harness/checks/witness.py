@@ -154,7 +154,7 @@ class Witness:
 
     def _store(self, step: Step) -> None:
         facts = self.about(step.txn)
-        if step.kind in _HINDRANCES:
+        if step.kind in _HINDRANCES or "why" in (step.detail or NOTHING):
             facts.hindered = True
         if step.kind == StoreEvent.BEGIN:
             facts.writes, facts.prepared = {}, False

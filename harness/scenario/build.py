@@ -48,7 +48,7 @@ def build(raw: Mapping[str, Any], label: str, text: str | None = None) -> Scenar
         for index, table in enumerate(top.transactions)
     ]
     tables = [table for table, _ in read]
-    homes = _coordinators(tables, data)
+    homes = _coordinators(tables, data, protocol)
     nodes = protocol.nodes(list(dict.fromkeys([COORDINATOR, *homes])), databases, settings.options)
     blame = "transactions" if set(homes) - {COORDINATOR} else "databases"
     at_most(len(nodes), schema.MAX_NODES, "nodes", (blame,))
@@ -138,7 +138,9 @@ def _ids(tables: Sequence[TransactionTable]) -> list[str]:
     return list(taken.values())
 
 
-def _coordinators(tables: Sequence[TransactionTable], data: Mapping[str, object]) -> list[str]:
+def _coordinators(
+    tables: Sequence[TransactionTable], data: Mapping[str, object], protocol: Protocol
+) -> list[str]:
     """Each transaction's coordinator."""
     databases = set(map(fold, data))
     spellings = {COORDINATOR: COORDINATOR}
@@ -149,6 +151,9 @@ def _coordinators(tables: Sequence[TransactionTable], data: Mapping[str, object]
         if fold(home) in databases:
             fix = "A coordinator is a process of its own: give it a new name."
             raise Mistake(path, f"{home!r} is a database", fix)
+        if protocol.central and fold(home) != COORDINATOR:
+            cause = f"under {protocol.name} one coordinator schedules every transaction"
+            raise Mistake(path, cause, "Leave the key out.")
         homes.append(spellings.setdefault(fold(home), home))
     return homes
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
-from actors.protocol import Database, Protocol
+from actors.protocol import KEY_CLASSES, Database, Protocol
 from actors.protocols import PROTOCOLS
 from harness.scenario.fields import (
     KeyPath,
@@ -41,8 +41,9 @@ def read_databases(
         replicas = _replicas(table, protocol, (*path, "replicas"))
         parent = _parent(table, protocol, list(paths), (*path, "parent"))
         tree = _tree(table, protocol, own, (*path, "tree"))
-        databases.append(Database(database, own.name, replicas, parent, tree))
         data[database] = _values(table.data, (*path, "data"))
+        classes = _classes(table, protocol, data[database], (*path, "classes"))
+        databases.append(Database(database, own.name, replicas, parent, tree, classes))
     parents = {database.name: database.parent for database in databases if database.parent}
     for database in parents:
         _refuse_cycle(database, parents, (*paths[database], "parent"))
@@ -56,6 +57,25 @@ def _values(raw: Mapping[str, Any], path: KeyPath) -> dict[str, int]:
             raise Mistake((*path, typed), f"{key!r} is given twice", "Keep one of the two.")
         values[key] = integer(value, (*path, typed))
     return values
+
+
+def _classes(
+    table: DatabaseTable, protocol: Protocol, keys: Mapping[str, int], path: KeyPath
+) -> tuple[tuple[str, str], ...]:
+    if table.classes is None:
+        return ()
+    if not protocol.key_classes:
+        able = ", ".join(other.name for other in PROTOCOLS.values() if other.key_classes)
+        cause = f"under {protocol.name} keys have no classes"
+        raise Mistake(path, cause, f"Leave the key out, or use one of: {able}.")
+    if not keys:
+        raise Mistake(path, "only a key in `data` can have a class", "Give each a first value.")
+    classes: dict[str, str] = {}
+    for typed, kind in table.classes.items():
+        if (key := choose(typed, keys, "key in `data`", (*path, typed))) in classes:
+            raise Mistake((*path, typed), f"{key!r} is given twice", "Keep one of the two.")
+        classes[key] = choose(kind, KEY_CLASSES, "class", (*path, typed))
+    return tuple(classes.items())
 
 
 def _own_protocol(table: DatabaseTable, protocol: Protocol, path: KeyPath) -> Protocol:

@@ -33,6 +33,7 @@ class DatabaseTable(Struct, rename="kebab"):
     replicas: Annotated[int, _like("1", ge=1)] = 1
     parent: Annotated[str | None, _like('"a"')] = None
     tree: Annotated[Table | None, _like("{ 2 = 1, 3 = 1 }")] = None
+    classes: Annotated[Table | None, _like('{ x = "local" }')] = None
     store: Annotated[str, _like('"builtin"')] = "builtin"
 
 
