@@ -39,7 +39,7 @@ class Mischief:
         for _ in range(dice.choice(_CHAIN_LENGTHS) if self._kinds else 0):
             (do,) = dice.choices(self._kinds, [_WEIGHTS.get(Do(k), 1) for k in self._kinds])
             if do not in MESSAGE_FAULTS and dice.random() < _AT_AN_INSTANT:
-                moment = {"at": _duration(dice.uniform(0, seconds))}
+                moment = {"at": duration(dice.uniform(0, seconds))}
                 timed.append(self._fault(do, dice.choice(self._scenario.names), moment, False))
                 continue
             trial = attempt({**rehearsal, "faults": faults})
@@ -74,13 +74,13 @@ class Mischief:
         self, do: str, node: str, moment: Mapping[str, str], lasting: bool
     ) -> dict[str, Any]:
         dice, scenario = self._dice, self._scenario
-        duration = _duration(dice.choice(_DURATIONS_IN_TIMEOUTS) * scenario.settings.timeout)
+        lasts = duration(dice.choice(_DURATIONS_IN_TIMEOUTS) * scenario.settings.timeout)
         how: dict[str, Any]
         if do in MESSAGE_FAULTS:
-            how = {"times": dice.choice((1, 1, 3))} if do == Do.DROP else {"for": duration}
+            how = {"times": dice.choice((1, 1, 3))} if do == Do.DROP else {"for": lasts}
             return {"do": do, **moment, **how}
         if do == Do.PARTITION:
-            how = {"one-way": dice.random() < 0.2} | ({} if lasting else {"for": duration})
+            how = {"one-way": dice.random() < 0.2} | ({} if lasting else {"for": lasts})
             return {"do": do, "groups": self._groups(), **moment, **how}
         if do in STORE_FAULTS:
             stores = self._stores()
@@ -91,11 +91,11 @@ class Mischief:
             node = dice.choice(scenario.names)
         fault: dict[str, Any] = {"do": do, "node": node, **moment}
         if do == Do.CLOCK_SKEW:
-            fault["by"] = dice.choice("+-") + duration
+            fault["by"] = dice.choice("+-") + lasts
         elif do == Do.PAUSE:
-            fault["for"] = duration
+            fault["for"] = lasts
         elif not lasting:
-            fault["restart"] = duration
+            fault["restart"] = lasts
         if do == Do.POWER_OFF:
             fault["torn"] = dice.random() < 0.5
         elif do == Do.DISK_ERROR:
@@ -110,5 +110,5 @@ class Mischief:
         return [[n for n in names if n in chosen], [n for n in names if n not in chosen]]
 
 
-def _duration(seconds: float) -> str:
+def duration(seconds: float) -> str:
     return f"{seconds * 1000:.1f}".removesuffix(".0") + "ms"

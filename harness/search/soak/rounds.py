@@ -3,12 +3,13 @@
 import random
 from collections.abc import Mapping
 from dataclasses import replace
-from itertools import count
+from itertools import count, islice
 from typing import Any
 
 from harness.scenario import load
 from harness.scenario.model import COORDINATOR
 from harness.search.soak import workload
+from harness.search.soak.contention import CLASSES, Contention
 from harness.search.soak.mischief import Mischief
 from harness.search.soak.order import Order
 from harness.search.trial import Document
@@ -19,6 +20,9 @@ _TRANSACTIONS_PER_CLIENT = 6
 _TRANSACTIONS_PER_CHAIN = 4
 _MOST_CHAINS = 8
 _SHARE_THAT_SWITCH = 0.3
+_SHARE_OF_SCUFFLES = 0.5
+_SCUFFLERS = 9
+_SECOND_COORDINATOR = "second"
 _SECONDS_PER_TRANSACTION = 0.003
 
 
@@ -29,19 +33,29 @@ class Rounds:
         self._topology: dict[str, Any] = order.topology(self._dice) | {"seed": seed}
         self._ids = (f"t{number}" for number in count(1))
         self.opening: Data = dict.fromkeys(self._topology["databases"], workload.ACCOUNTS)
+        self._coordinators = order.coordinators
+        self._classes: Mapping[str, object] = {}
         first = load(self._scenario(self.opening, self._roll_call()))
+        if first.protocol.key_classes:
+            self._classes = {"classes": CLASSES}
+        if first.protocol.reads_clock and len(order.coordinators) == 1:
+            self._coordinators += (_SECOND_COORDINATOR,)  # A skew takes two clocks.
+        if self._classes or self._coordinators != order.coordinators:
+            first = load(self._scenario(self.opening, self._roll_call()))
+        self._contention = None
+        if any(node.voter for node in first.nodes):
+            self._contention = Contention(self._dice, first, self._coordinators, order.faults)
         self.scenario = replace(first, name=f"seed-{seed}")
         """The nodes, with the data that they start from."""
 
     def draw(self, data: Data, short: bool) -> Document:
         """A `short` round is a whole run, and there many small cases beat a few large ones."""
         dice, order = self._dice, self._order
+        if self._contention and dice.random() < _SHARE_OF_SCUFFLES:
+            return self._scuffle(data, self._contention)
         size = order.clients * _TRANSACTIONS_PER_CLIENT
         size = dice.randint(1, order.clients + 2) if short else size
-        txns = [
-            workload.transaction(dice, next(self._ids), list(data), order.coordinators)
-            for _ in range(size)
-        ]
+        txns = [self._transaction(txn) for txn in islice(self._ids, size)]
         if presumptions := self.scenario.protocol.presumptions:
             for txn in txns:
                 if not txn.get("local") and dice.random() < _SHARE_THAT_SWITCH:
@@ -57,13 +71,30 @@ class Rounds:
             faults += mischief.chain(rehearsal, seconds, last=index == victims[-1])
         return {**self._scenario(data, txns + roll_call), "faults": faults}
 
+    def _transaction(self, txn: str) -> dict[str, Any]:
+        if self._contention and self._dice.random() < _SHARE_OF_SCUFFLES:
+            return self._contention.transaction(txn)
+        return workload.transaction(self._dice, txn, list(self.opening), self._coordinators)
+
+    def _scuffle(self, data: Data, contention: Contention) -> Document:
+        txns, faults = contention.scuffle(list(islice(self._ids, _SCUFFLERS)))
+        roll_call = self._roll_call()
+        mischief = Mischief(self._dice, self.scenario, self._order.faults)
+        if self._dice.random() < _SHARE_OF_SCUFFLES:
+            first = {key: value for key, value in txns[0].items() if key != "at"}
+            rehearsal = self._scenario(data, [first, *roll_call])
+            faults += mischief.chain(rehearsal, _SCUFFLERS * _SECONDS_PER_TRANSACTION, last=True)
+        return {**self._scenario(data, txns + roll_call), "faults": faults}
+
     def _roll_call(self) -> list[dict[str, Any]]:
         """A further coordinator is a node of a scenario only if a transaction names it."""
         ops = [f"read {next(iter(self.opening))}.{next(iter(workload.ACCOUNTS))}"]
-        others = (name for name in self._order.coordinators if name != COORDINATOR)
+        others = (name for name in self._coordinators if name != COORDINATOR)
         return [{"id": next(self._ids), "ops": ops, "coordinator": name} for name in others]
 
     def _scenario(self, data: Data, txns: list[dict[str, Any]]) -> dict[str, Any]:
-        tables = self._topology["databases"].items()
-        databases = {name: {**table, "data": dict(data[name])} for name, table in tables}
+        databases = {}
+        for name, table in self._topology["databases"].items():
+            shape = {key: value for key, value in table.items() if key != "classes"}
+            databases[name] = {**shape, "data": dict(data[name]), **self._classes}
         return {**self._topology, "databases": databases, "transactions": txns}
