@@ -46,6 +46,17 @@ def fault_table(rows: Rows, max_faults: int, repairs: bool) -> Iterator[str]:
         yield "  ? marks a search that ran out of time, so worse is possible. Raise --for."
 
 
+def autonomy_table(rows: Rows) -> Iterator[str]:
+    yield "what a database was denied, or made to do, in the same runs"
+    yield ""
+    cells = (
+        (row["protocol"], *(", ".join(events) or "none" for events in row["autonomy"].values()))
+        for row in rows
+    )
+    yield from columns([("", "denied", "imposed", "access to data denied"), *cells])
+    yield from _members(rows)
+
+
 def _members(rows: Rows) -> Iterator[str]:
     sharing: dict[str, list[str]] = {}
     for row in filter(lambda row: row["members"], rows):
