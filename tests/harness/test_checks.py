@@ -15,6 +15,7 @@ from harness.scenario.model import Property
 from harness.scenario.write import dump
 from tests import broken_protocols as roles
 from tests.federations import KINDS, federation
+from tests.lax_protocols import LetsReadersGo, VotesUnasked
 from tests.traces import broken, records
 from tests.transfers import OPS, SOON, TRANSFERRED, fault, simulated, transfer
 
@@ -250,3 +251,26 @@ def test_a_protocol_that_loops_within_one_node_is_ended(flawed):
 def test_a_message_to_oneself_arrives(flawed, play, detector):
     result = play(flawed(roles.WritesToItself, detector=detector))
     assert (result.problems, result.data) == ([], TRANSFERRED)
+
+
+def test_serializability_fires_when_plain_2pc_gives_its_read_locks_back_too_soon(flawed):
+    txns = [
+        {"ops": ["read a.x", "read b.x"]},
+        {"ops": ["a.x -= 1", "b.x += 1"], "after": "a: send WORK_DONE of t1"},
+    ]
+    late = fault("delay", on="coordinator: send WORK to b of t1", until="b: send ACK of t2")
+    result = simulated(flawed(LetsReadersGo, late, transactions=txns))
+    assert violation(result, "serializability")["message"] == (
+        "no serial order: t1 -> t2 -> t1, since t1 read x at a before t2 wrote it"
+        " and t1 read x at b from t2"
+    )
+    assert broken(result) == {"serializability"}
+
+
+def test_axioms_fires_only_for_a_protocol_that_declares_them(flawed, monkeypatch):
+    monkeypatch.setattr(roles.Flawed, "axioms", "")
+    assert simulated(flawed(VotesUnasked)).ok
+    monkeypatch.setattr(roles.Flawed, "axioms", "2pc")
+    found = violation(simulated(flawed(VotesUnasked)), "axioms")
+    assert found["message"] == "axiom 1: a voted yes on t1 unasked"
+    assert found["steps"] == ["a: send YES to coordinator of t1"]
