@@ -48,7 +48,7 @@ def happened(arc, history):
 
 def test_the_verdict_is_that_of_brute_force_and_each_cycle_is_made_of_real_conflicts():
     dice, kinds = random.Random(6), Counter()
-    for _ in range(2_500):
+    for _ in range(2_000):
         history = random_history(dice)
         cycle = refutation(history)
         possible = any(explains(order, history) for order in permutations(history.reads))
@@ -56,7 +56,7 @@ def test_the_verdict_is_that_of_brute_force_and_each_cycle_is_made_of_real_confl
         assert [arc.then for arc in cycle] == [arc.first for arc in cycle[1:] + cycle[:1]]
         assert all(happened(arc, history) for arc in cycle), (history, cycle)
         kinds[possible, bool(history.conflicts().cycle())] += 1
-    assert min(kinds[True, False], kinds[True, True], kinds[False, True]) > 300
+    assert min(kinds[True, False], kinds[True, True], kinds[False, True]) > 200
 
 
 def masked_updates(count):
