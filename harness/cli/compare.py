@@ -29,6 +29,9 @@ def compare(
         str | None,
         Option(metavar="KINDS", help="Search for what each of these kinds can do; see explore."),
     ] = None,
+    show_autonomy: Annotated[
+        bool, Option("--autonomy", help="Show what each denies to a database, or imposes on it.")
+    ] = False,
     max_faults: MaxFaults = 1,
     no_restart: NoRestart = False,
     duration: Annotated[
@@ -39,7 +42,8 @@ def compare(
 ) -> None:
     """Put protocols side by side: their costs, or with --faults what they survive."""
     # Imported here, so that `indoubt run` starts without them.
-    from harness.report.comparison import cost_table, fault_table
+    from harness.report.comparison import autonomy_table, cost_table, fault_table
+    from harness.search.compare.autonomy import autonomy
     from harness.search.compare.costs import costs
     from harness.search.compare.entrant import MOST_DATABASES, Entrant
     from harness.search.compare.survival import survival
@@ -52,6 +56,13 @@ def compare(
     rows: list[dict[str, Any]] = [
         {"protocol": e.label, "databases": count, "members": e.protocols(count)} for e in entrants
     ]
+    if show_autonomy:
+        if faults is not None:
+            raise ScenarioError("--autonomy and --faults each make a table. Give one of the two.")
+        for entrant, row in zip(entrants, rows, strict=True):
+            row["autonomy"] = autonomy(entrant, count)
+        say("\n".join(map(json.dumps, rows) if as_lines else autonomy_table(rows)))
+        return
     if faults is None:
         for entrant, row in zip(entrants, rows, strict=True):
             row["cost"] = costs(entrant, count)

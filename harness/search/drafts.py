@@ -77,8 +77,10 @@ def less_work(trial: Trial) -> Drafts:
     used = {_key_of(op) for txn in document["transactions"] for op in txn["ops"]}
     databases = {}
     for name, table in document["databases"].items():
-        data = {key: value for key, value in table.get("data", {}).items() if (name, key) in used}
-        databases[name] = _without(table, "data") | ({"data": data} if data else {})
+        databases[name] = dict(table)
+        for part in ("data", "classes"):
+            kept = {k: v for k, v in databases[name].pop(part, {}).items() if (name, k) in used}
+            databases[name] |= {part: kept} if kept else {}
     if databases != document["databases"]:
         yield {**document, "databases": databases}
 
@@ -122,7 +124,7 @@ def _refitted(trial: Trial, **changes: Any) -> Drafts:
         names = load({**draft, "transactions": txns, "faults": [], "schedule": []}).names
     except ScenarioError:
         return
-    known = {"", *names, *(txn["id"] for txn in txns)}
+    known = {"", *names, *draft["databases"], *(txn["id"] for txn in txns)}
 
     def stays(pattern: Pattern) -> bool:
         return {pattern.node, pattern.peer, pattern.txn} <= known
