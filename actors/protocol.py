@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
+from actors.check import Check
 from actors.role import Role
 from actors.vocabulary import Entry
 
@@ -124,6 +125,8 @@ class Protocol:
     """Whether it repeats only the writes of rolled-back work. Each site must be M-serializable."""
     serializable_per_site: ClassVar[bool] = False
     """Whether that is all it promises, so that a search accepts an anomaly across sites."""
+    checks: ClassVar[Sequence[type[Check]]] = ()
+    """Properties of its own, to which every run of it is held too."""
     axioms: ClassVar[str] = ""
     """The definition of Chrysanthis and Ramamritham that it follows: `2pc`, `e2pc` or none."""
 

@@ -39,7 +39,7 @@ def read_expectation(raw: object, cast: Cast, keys: Keys) -> tuple[Expectation, 
     blocked = None
     if table.blocked is not None:
         blocked = frozenset(cast.node(node, (*_PATH, "blocked")) for node in table.blocked)
-    names: list[Any] = [*Property, *(check.name for check in own_checks(cast.protocol))]
+    names = [*Property, *(check.name for check in own_checks(cast.protocol))]
     violates = (choose(word, names, "property", (*_PATH, "violates")) for word in table.violates)
     return Expectation(outcomes, data, blocked, frozenset(violates)), given
 

@@ -77,7 +77,7 @@ class Expectation:
     outcomes: Mapping[str, tuple[Outcome, ...]] = field(default_factory=dict)
     data: Mapping[str, Mapping[str, int]] = field(default_factory=dict)
     blocked: frozenset[str] | None = None
-    violates: frozenset[Property] = frozenset()
+    violates: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True)

@@ -74,23 +74,27 @@ def database_node(
 
 class PresumedNothing(Presuming):
     name = table.NOTHING
+    axioms = "2pc"
     summary = "2PC with no record before the vote; both decisions are forced and acknowledged"
     records = tuple(kind for kind in Presuming.records if kind != Record.BEGIN)
 
 
 class PresumedAbort(Presuming):
     name = table.ABORT
+    axioms = "2pc"
     summary = "2PC in which no record means abort, so an abort is neither forced nor acknowledged"
     records = PresumedNothing.records
 
 
 class PresumedCommit(Presuming):
     name = table.COMMIT
+    axioms = "2pc"
     summary = "2PC in which no record means commit, so a commit is not acknowledged"
 
 
 class PresumedAny(Presuming):
     name = "presumed-any"
+    axioms = "2pc"
     summary = "joins the three presumptions, by answering each database with its own"
     joins = tuple(table.PRESUMPTIONS)
 

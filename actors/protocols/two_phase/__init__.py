@@ -20,6 +20,7 @@ from actors.vocabulary import Kind, Record
 class TwoPhaseCommit(Protocol):
     name = "2pc"
     summary = "two-phase commit; always safe, but blocks while the coordinator is away"
+    axioms = "2pc"
     messages: ClassVar[tuple[str, ...]] = (
         *(Kind.WORK, Kind.WORK_DONE, Kind.PREPARE, Kind.YES, Kind.NO),
         *(Kind.COMMIT, Kind.ABORT, Kind.ACK, Kind.FORGET, Kind.DECISION_REQ),
@@ -39,6 +40,11 @@ class TwoPhaseCommit(Protocol):
         Kind.YES: Record.PREPARED,
         Kind.COMMIT: Record.COMMIT,
     }
+
+    def __init_subclass__(cls) -> None:
+        # A variant changes some rule, so it follows the axioms only if it says so itself.
+        if TwoPhaseCommit in cls.__bases__ and "axioms" not in vars(cls):
+            cls.axioms = ""
 
     def roles(self, options: Mapping[str, Any]) -> tuple[type[Role], type[Role]]:
         """The classes of the coordinator and of the participants."""
