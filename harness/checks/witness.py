@@ -296,7 +296,9 @@ class Witness:
             self._count(facts)
         elif facts.writes is not None and not (self.voter or facts.rerun):
             facts.seen = None  # It is of no more use, and would tell equal states apart.
-        writes, facts.writes, facts.reads = facts.writes, None, None
+        writes, facts.writes = facts.writes, None
+        if not self.voter or facts.local or facts.seen is not None:
+            facts.reads = None  # Else an ALIVE for this execution may be about to leave.
         if outcome is Outcome.COMMIT:
             facts.bound = True
             if writes is not None:

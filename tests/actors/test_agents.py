@@ -149,6 +149,18 @@ def test_a_permitted_local_read_before_a_redo_fails_only_the_literal_test():
     assert [violation["property"] for violation in literal.violations] == ["serializability"]
 
 
+@pytest.mark.parametrize("step", ["recv ALIVE_REQ", "log bind", "send ALIVE"])
+def test_the_reads_that_were_voted_on_count_though_the_rollback_came_a_moment_sooner(step):
+    txns = [{"ops": ["a.x += 1"]}, {"ops": ["a.x += 5"], "local": True, "at": "100ms"}]
+    slow = fault("delay", on="coordinator: send COMMIT", lasting="500ms")
+    top = {"transactions": txns, "options": {"gate": False}}
+    result = simulated(
+        scenario("abort-based-e2pc", fault("local-abort", "a.1", before=step), slow, **top)
+    )
+    assert result.data["a"]["x"] == 11
+    assert [violation["message"][:11] for violation in result.violations] == ["lost update"]
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
