@@ -11,6 +11,8 @@ from typing import Any, NamedTuple
 
 import msgpack
 
+from actors.audit import Audit as Audit
+from actors.audit import state_name
 from actors.checkpoint import DATA_RECORDS, survivors
 from actors.disk import Disk
 from actors.effects import (
@@ -29,13 +31,14 @@ from actors.protocol import NodeSpec, Settings
 from actors.role import STORE_HANDLERS, WITH_DETAIL, Context, Role
 from actors.step import Gate, Input, Phase, Step, Stop, StoreEvent, Verb
 from actors.stores.builtin import BuiltinStore
-from actors.stores.restart import warm_restart
-from actors.stores.store import Answer, Holding, Store
+from actors.stores.restart import Restart, warm_restart
+from actors.stores.store import Answer, Store
 from actors.timers import LOCK_TIMER, Timers
 from actors.vocabulary import NOTHING, STEWARD, Body, Entry, Kind, Message, Request
 from actors.wal import Log
 
 _MOST_STORE_CALLS_UNPROMPTED = 100_000
+_FINISHING = ("commit", "abort", "impose")
 
 Turn = Iterator[Stop | None]
 """A host at work. It yields None where its steps must be published before it goes on, which
@@ -49,20 +52,6 @@ class RoleError(Exception):
         if self.__cause__ is None:
             return str(self)
         return f"{self}:\n{''.join(traceback.format_exception(self.__cause__)).rstrip()}"
-
-
-class Audit(NamedTuple):
-    """What a live node holds."""
-
-    table: dict[str, tuple[str, tuple[str, ...]]]
-    """The state of each transaction's role, and the nodes that it waits for."""
-    holdings: dict[str, Holding]
-    data: dict[str, int]
-
-    @classmethod
-    def unpacked(cls, plain: Any) -> "Audit":
-        table, holdings, data = plain
-        return cls(table, {txn: Holding(*holding) for txn, holding in holdings.items()}, data)
 
 
 class _Parked(NamedTuple):
@@ -93,22 +82,19 @@ class Host:
         self.timers = Timers()
         self.roles = self.context.roles
         self.log = Log(disk)
-        restart = warm_restart(self.log.entries)
-        self.store: Store = BuiltinStore(restart)
+        self.store, recovery = self._open_store(warm_restart(self.log.entries))
         self.context.store_keeps_own_log = self.store.keeps_own_log
         self._checkpoint_every = self.checkpoint_at = settings.checkpoint_every
         self._answers: deque[Answer] = deque()
         self._calls: deque[tuple[str, str, tuple[Any, ...]]] = deque()
         self._parked: dict[str, _Parked] = {}
+        self._unforced: set[str] = set()  # The transactions with a record since the last force.
         self.recovered = False
         self._turn: Turn | None = None
-        self._start = {
-            "incarnation": incarnation,
-            "in_doubt": tuple(update.txn for update in restart.in_doubt),
-            "undone": tuple(restart.undone),
-            "redone": len(restart.redone),
-            "torn_bytes": self.log.torn_bytes,
-        }
+        self._start = {"incarnation": incarnation, **recovery, "torn_bytes": self.log.torn_bytes}
+
+    def _open_store(self, restart: Restart) -> tuple[Store, Body]:
+        return BuiltinStore(restart), restart.summary()
 
     def start(self, now: float) -> None:
         self.context.now = now
@@ -119,9 +105,7 @@ class Host:
         return steps
 
     def audit(self) -> Audit:
-        busy = (role for role in self.roles.values() if role.txn != STEWARD or role.state)
-        table = {role.txn: (_state_name(role), role.waiting) for role in busy}
-        return Audit(table, self.store.holdings(), self.store.committed())
+        return Audit.of(self.roles.values(), self.store)
 
     def abandon(self, txn: str) -> bool:
         """Have the database roll back one transaction, or with "" all. False if it has none."""
@@ -259,7 +243,7 @@ class Host:
             raise RoleError(f"{self.spec.name} raised an exception in {where}") from error
         if vars(role) and (role.txn not in self.roles or role.state != was):
             self.roles[role.txn] = role
-            self._trace(Verb.STATE, _state_name(role), txn=role.txn)
+            self._trace(Verb.STATE, state_name(role), txn=role.txn)
         effects = deque(self.context.effects)
         self.context.effects.clear()
         return effects
@@ -280,6 +264,8 @@ class Host:
                 if effect.force:
                     return
             else:
+                if self.context.store_keeps_own_log and type(effect) is StoreCall:
+                    yield from self._write_ahead(txn) if effect.method in _FINISHING else ()
                 self._apply_locally(txn, effect)
                 if self._answers:
                     yield from self._report_answers()
@@ -340,6 +326,7 @@ class Host:
             yield from self._gate(Phase.BEFORE, draft)
         forced = held_back is not None
         number = self.log.append(entry, forced)
+        self._unforced.add(entry.txn)
         step = self._trace(Verb.LOG, entry.kind, "", entry.txn, {"forced": forced}, number)
         if held_back is not None:
             self._parked[entry.txn] = _Parked(step, held_back)
@@ -360,12 +347,23 @@ class Host:
             if entry:
                 yield from self._write(entry, None)
 
-    def _force(self) -> Turn:
-        parked, self._parked = self._parked, {}
+    def _write_ahead(self, txn: str) -> Turn:
+        """No crash undoes what a real database has finished, so the trace and the log go first."""
+        yield from self._report_answers()
+        if txn in self._unforced and self.store.is_prepared(txn):
+            yield from self._sync()
+        yield None
+
+    def _sync(self) -> Turn:
         yield None
         self.log.force()
+        self._unforced.clear()
         yield None  # Reads the clock again, so that a slow disk does not shorten the next timer.
         self._trace(Verb.FORCE, ref=self.log.last)
+
+    def _force(self) -> Turn:
+        parked, self._parked = self._parked, {}
+        yield from self._sync()
         for txn, (step, effects) in parked.items():
             if self.gates:
                 yield from self._gate(Phase.AFTER, step)
@@ -375,7 +373,7 @@ class Host:
         """Rewrite the log without the transactions that the node has forgotten."""
         yield from self._force()
         data = self.store.checkpoint()
-        kept = survivors(self.log.entries, data, self.roles.keys() | self.store.holdings().keys())
+        kept = survivors(self.log.entries, data, self.roles.keys() | self.store.unfinished())
         self._trace(Verb.CHECKPOINT, detail={"kept": len(kept)})
         yield None
         self.log.rewrite([data[0], *kept])
@@ -406,9 +404,3 @@ class Host:
         step = Step(context.node, verb, kind, peer, txn, detail, self.clock, context.now, ref)
         self.steps.append(step)
         return step
-
-
-def _state_name(role: Role) -> str:
-    if role.state:
-        return role.state.name.lower().replace("_", " ")
-    return "idle" if role.txn == STEWARD else "active"

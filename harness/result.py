@@ -43,6 +43,7 @@ class Result:
     seconds: float
     run_dir: str
     trace: list[Step] = field(repr=False)
+    stores: dict[str, dict[str, Any]] = field(default_factory=dict)
 
 
 def as_json(result: Result) -> dict[str, Any]:
@@ -110,7 +111,18 @@ class Findings:
             seconds=round(seconds, 3),
             run_dir=run_dir,
             trace=self.recorder.trace,
+            stores={
+                node: {
+                    "store": str(kind),
+                    "real": runtime != "sim",
+                    "prepared": self._prepared(node) if runtime != "sim" else [],
+                }
+                for node, kind in self.scenario.stores.items()
+            },
         )
+
+    def _prepared(self, node: str) -> list[str]:
+        return [txn for txn, held in self.ending.nodes[node].holdings.items() if held.prepared]
 
     def outcomes(self) -> dict[str, str]:
         ledger = self.recorder.ledger

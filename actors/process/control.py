@@ -10,10 +10,13 @@ from enum import StrEnum
 from pathlib import Path
 
 from actors.protocol import NodeSpec, Settings
+from actors.stores.kinds import Place
 
 READ_BYTES = 1 << 16
 PID = struct.Struct("=q")
 """The fork server's answer."""
+NODE, WARDEN = b"+", b"w"
+"""What it can be asked for."""
 
 
 class Command(StrEnum):
@@ -57,3 +60,7 @@ class Launch:
     heartbeat_peers: tuple[str, ...]
     virtual_time: float | None
     """In lockstep, when the node starts. It then stays held, and works only on a STEP."""
+    place: Place | None = None
+    """Of its real database, if it has one. The server is up."""
+    traced: int = 0
+    """The clock of the node's last step before this start."""

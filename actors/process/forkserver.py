@@ -1,7 +1,7 @@
 """Forks a run's nodes, and outlives the harness just long enough to kill them.
 
 It has imported all that a node needs, and has no thread and no ZeroMQ context, so a fork is quick
-and safe. Each request is one byte with a node's control socket attached; the answer is its pid.
+and safe. Each request is one byte with a control socket attached; the answer is the new pid.
 """
 
 import contextlib
@@ -12,49 +12,58 @@ import shutil
 import signal
 import socket
 import sys
+from importlib import import_module
 
 import actors.protocols  # noqa: F401  # Imported once here, rather than by each node.
 from actors.process import node
-from actors.process.control import PID
+from actors.process.control import PID, WARDEN
 
 _WANTED_OPEN_FILES = 4096
 
 
-def serve(descriptor: int, sockets_folder: str) -> None:
+def serve(descriptor: int, sockets_folder: str, modules: str) -> None:
+    """`modules` names what else this run's processes need, such as drivers."""
     requests = socket.socket(fileno=descriptor)
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     if 0 <= soft < _WANTED_OPEN_FILES:
         wanted = min(hard, _WANTED_OPEN_FILES) if hard >= 0 else _WANTED_OPEN_FILES
         resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+    for module in modules.split():
+        with contextlib.suppress(ImportError):  # The process that needs it will say why.
+            import_module(module)
     gc.freeze()
-    children: set[int] = set()  # Not yet reaped, so their pids cannot have been reused.
+    # The signal that ends each. They are not yet reaped, so their pids cannot have been reused.
+    children: dict[int, int] = {}
     try:
-        while controls := socket.recv_fds(requests, 1, 1)[1]:
-            children = {pid for pid in children if not os.waitpid(pid, os.WNOHANG)[0]}
+        while (request := socket.recv_fds(requests, 1, 1))[1]:
+            kind, controls, *_ = request
+            children = {p: end for p, end in children.items() if not os.waitpid(p, os.WNOHANG)[0]}
             if (pid := os.fork()) == 0:
-                _become_node(requests, controls[0])
-            children.add(pid)
+                _become(kind, requests, controls[0])
+            # A paused node cannot notice the end by itself. A warden has a server to kill first.
+            children[pid] = signal.SIGTERM if kind == WARDEN else signal.SIGKILL
             os.close(controls[0])
             requests.sendall(PID.pack(pid))
     except ConnectionError:
         pass  # The harness died in the middle of a request.
     finally:
-        for pid in children:
-            os.kill(pid, signal.SIGKILL)  # A paused node cannot notice the end by itself.
+        for pid, end in children.items():
+            os.kill(pid, end)
         for pid in children:
             os.waitpid(pid, 0)
         shutil.rmtree(sockets_folder, ignore_errors=True)
     os._exit(0)
 
 
-def _become_node(requests: socket.socket, control: int) -> None:
+def _become(kind: bytes, requests: socket.socket, control: int) -> None:
     try:
         requests.close()
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
         # Should this server be killed too, the system hangs up on a stopped, orphaned group.
         os.setpgid(0, 0)
-        node.main(socket.socket(fileno=control))
+        main = import_module("actors.process.warden").main if kind == WARDEN else node.main
+        main(socket.socket(fileno=control))
     finally:
         with contextlib.suppress(OSError):
             sys.stdout.flush()

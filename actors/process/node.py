@@ -17,7 +17,30 @@ from actors.host import Host, RoleError
 from actors.process.actor import Batch, NodeActor
 from actors.process.control import READ_BYTES, Launch, Report
 from actors.process.transport import Inlet, Outlets
+from actors.stores.kinds import ServerError
+from actors.stores.restart import Restart
+from actors.stores.store import Store
+from actors.vocabulary import Body
 from actors.wal import CorruptLogError
+
+
+class _Host(Host):
+    """Only in a process of its own can a node have a real database."""
+
+    def __init__(self, launch: Launch) -> None:
+        self._launch = launch
+        disk = FileDisk(launch.folder / "log")
+        super().__init__(launch.spec, launch.settings, disk, launch.incarnation, launch.clock)
+
+    def _open_store(self, restart: Restart) -> tuple[Store, Body]:
+        launch = self._launch
+        if launch.place is None:
+            return super()._open_store(restart)
+        from actors.stores.real import RealStore  # Most runs start without it.
+
+        one_phase = bool(launch.spec.voter)
+        store = RealStore(launch.place, restart, launch.incarnation, lambda: self.clock, one_phase)
+        return store, store.reconcile(launch.traced)
 
 
 def main(control: socket.socket) -> None:
@@ -32,6 +55,8 @@ def main(control: socket.socket) -> None:
         _last_words(control, Report.DISK_FAILED, f"its log failed: {error.strerror}")
     except RoleError as error:
         _last_words(control, Report.ROLE_FAILED, error.explain())
+    except ServerError as error:
+        _last_words(control, Report.FAILED, str(error))
     except Exception:
         _last_words(control, Report.FAILED, traceback.format_exc())
 
@@ -45,8 +70,7 @@ def _serve(control: socket.socket) -> None:
     for descriptor in (1, 2):
         os.dup2(stderr, descriptor)
 
-    disk = FileDisk(launch.folder / "log")
-    host = Host(launch.spec, launch.settings, disk, launch.incarnation, launch.clock)
+    host = _Host(launch)
     context = zmq.Context()
     inlet = Inlet(context, launch.address)
     outlets = Outlets(context, launch.spec.name, launch.incarnation)

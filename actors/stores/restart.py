@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from actors.vocabulary import NOTHING, PRIVATE, Entry, Record
+from actors.vocabulary import NOTHING, PRIVATE, Body, Entry, Record
 
 
 class Restart(NamedTuple):
@@ -14,9 +14,19 @@ class Restart(NamedTuple):
     in_doubt: list[Entry]
     """The update record of each transaction that is prepared and undecided."""
     undone: list[str]
-    redone: list[str]
+    won: list[Entry]
+    """The update record of each execution that has committed."""
     imposed: dict[str, tuple[str, str]]
     """The manager of each branch that an operator has decided, and that decision."""
+
+    @property
+    def redone(self) -> list[str]:
+        return [update.txn for update in self.won]
+
+    def summary(self) -> Body:
+        """For the `start` step."""
+        in_doubt = tuple(update.txn for update in self.in_doubt)
+        return {"in_doubt": in_doubt, "undone": tuple(self.undone), "redone": len(self.won)}
 
 
 def checkpoint_of(data: Mapping[str, int], writers: Mapping[str, str] = NOTHING) -> Entry:
@@ -62,7 +72,7 @@ def warm_restart(entries: Iterable[Entry]) -> Restart:
         writers,
         in_doubt=[update for txn, update in unfinished.items() if txn in prepared],
         undone=[txn for txn in unfinished if txn not in prepared],
-        redone=[update.txn for update in winners],
+        won=winners,
         imposed=imposed,
     )
 

@@ -1,6 +1,6 @@
 """What a host needs from a database: the calls of X/Open's XA interface, and a few more."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from typing import NamedTuple, Protocol
 
 from actors.step import StoreEvent
@@ -22,6 +22,16 @@ class Holding(NamedTuple):
 
     prepared: bool
     locks: tuple[str, ...]
+
+
+class Survey(NamedTuple):
+    """What a real database holds, by its own account."""
+
+    data: dict[str, int]
+    """The committed data that a restart of the node would find."""
+    holdings: dict[str, Holding]
+    committed: tuple[str, ...]
+    """What was committed in one phase, too late for the trace."""
 
 
 class Dialog(NamedTuple):
@@ -79,9 +89,14 @@ class Store(Protocol):
     def impose(self, txn: str, decision: str) -> list[Answer]:
         """Finish a prepared branch with `commit` or `abort`, and remember that until `forget`."""
 
-    # What the checks and a checkpoint read.
+    # What the host, the checks and a checkpoint read.
 
-    def holdings(self) -> dict[str, Holding]: ...
+    def holdings(self) -> dict[str, Holding]:
+        """A real database is asked, and may know of more than is `unfinished`."""
+
+    def unfinished(self) -> Set[str]: ...
+
+    def is_prepared(self, txn: str) -> bool: ...
 
     def committed(self) -> dict[str, int]:
         """The data without the writes of unfinished transactions."""

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
 from actors import wal
-from actors.step import Stop
+from actors.step import Step, Stop, Verb
 from actors.stores.restart import warm_restart
 from faults.kinds import Fault
 from faults.triggers import Triggers
@@ -163,7 +163,21 @@ class Conductor:
             raise HarnessError(
                 f"the log of {node} is damaged, though by no fault: {contents.damage}"
             )
-        on_disk = None if contents.damage else warm_restart(contents.entries).data
-        if node not in self._cluster.links.running():
-            return Remains(False, {}, {}, None, on_disk)
-        return Remains(True, *self._cluster.audit(node), on_disk)
+        cluster, survey = self._cluster, self._cluster.survey(node)
+        on_disk = None
+        if not contents.damage:
+            on_disk = survey.data if survey else warm_restart(contents.entries).data
+        if node in cluster.links.running():
+            return Remains(True, *cluster.audit(node), on_disk)
+        if survey and survey.committed:
+            self._found_committed(node, survey.committed)
+        return Remains(False, {}, survey.holdings if survey else {}, None, on_disk)
+
+    def _found_committed(self, node: str, txns: Sequence[str]) -> None:
+        """Tell the checks what the node's next `start` step would."""
+        ledger, crash = self._recorder.ledger, Step(node, Verb.CRASH)
+        crashes = (step for step in reversed(self._recorder.trace) if step[:2] == crash[:2])
+        witness = ledger.witnesses[node]
+        witness.found_committed(txns, next(crashes, crash))
+        while witness.decided:
+            ledger.judge(witness.decided.pop())

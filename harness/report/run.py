@@ -26,11 +26,16 @@ def show_run(label: str, scenario: Scenario, result: Result, verbose: bool) -> N
     say(f"{label}: {result.protocol}, {nodes}, {result.seconds:.1f} s")
     for line in textwrap.wrap(scenario.description, _WIDTH):
         say(line)
+    for line in textwrap.wrap(about_stores(scenario, result.runtime != "sim"), _WIDTH):
+        say(line)
     say()
     _show_steps(result, verbose)
     say()
     for line in (*_outcomes(result, verbose), *_data(scenario, result), *_waits(result, verbose)):
         say(line)
+    for node, kind in scenario.stores.items():
+        if prepared := result.stores[node]["prepared"]:
+            say(f"  {kind.product} at {node} keeps {listing(_cut(prepared, verbose))} prepared")
     for report in _cut(result.heuristics, verbose):
         what = f"{report['node']} took a heuristic {report['decision']} of {report['txn']}"
         say(f"  {what}: {'damage' if report['damage'] else 'no damage'}")
@@ -44,9 +49,19 @@ def show_run(label: str, scenario: Scenario, result: Result, verbose: bool) -> N
     show_verdict(result)
 
 
+def about_stores(scenario: Scenario, real: bool) -> str:
+    """A sentence on the scenario's real databases, or "" if it has none."""
+    places = listing([f"{kind.product} at {node}" for node, kind in scenario.stores.items()])
+    if not places:
+        return ""
+    return f"With {places}." if real else f"The built-in store stands in for {places}."
+
+
 def show_verdict(result: Result, label: str = "") -> None:
     words = ("ok" if result.ok else "FAILED", label, result.run_dir)
     say("  ".join(filter(None, words)), "green" if result.ok else "red")
+    if label and not all(store["real"] for store in result.stores.values()):
+        say(f"  the built-in store stood in at {listing(list(result.stores))}")
     for problem in result.problems:
         say(f"  {problem}", "red")
 

@@ -11,6 +11,7 @@ from actors.host import Audit
 from actors.protocol import Settings
 from actors.step import Gate, Input, Stop
 from actors.stores.restart import checkpoint_of
+from actors.stores.store import Survey
 from harness.runtimes.recorder import Recorder, TimerId
 from harness.scenario import Scenario
 
@@ -113,6 +114,10 @@ class Cluster(ABC):
 
     @abstractmethod
     def disk(self, node: str) -> Disk: ...
+
+    @abstractmethod
+    def survey(self, node: str) -> Survey | None:
+        """Ask the real database of a frozen, paused or dead node. None if it has none."""
 
     @abstractmethod
     def fail_disk(self, node: str, code: int) -> None: ...

@@ -1,33 +1,36 @@
 """The harness's end of the fork server."""
 
-import os
+import re
 import shutil
 import socket
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
 
 import psutil
 
-from actors.process.control import PID
+from actors.process.control import NODE, PID
 from harness.errors import HarnessError
 
 PATIENCE_SECONDS = 30.0
 """How long a process may owe the harness an answer before it counts as hung."""
 
-_LONGEST_SOCKET_FOLDER_BYTES = 60  # A socket's whole path must fit in 104.
+# A socket's whole path must fit in 104 bytes, and servers read a comma or a colon as a list.
+_SOCKET_FOLDER = r"[\w/.-]{1,60}"
 _BOOT = (
-    "import sys; sys.path[:] = sys.argv[3:]; from actors.process.forkserver import serve;"
-    " serve(int(sys.argv[1]), sys.argv[2])"
+    "import sys; sys.path[:] = sys.argv[4:]; from actors.process.forkserver import serve;"
+    " serve(int(sys.argv[1]), *sys.argv[2:4])"
 )
 
 
 class Launcher:
-    def __init__(self, stderr: Path) -> None:
+    def __init__(self, stderr: Path, modules: Iterable[str] = ()) -> None:
+        """`modules` are imported once, ahead of all forks."""
         temporary = tempfile.gettempdir()
-        short = len(os.fsencode(temporary)) <= _LONGEST_SOCKET_FOLDER_BYTES and temporary.isascii()
+        short = re.fullmatch(_SOCKET_FOLDER, temporary, re.ASCII)
         self.sockets = Path(tempfile.mkdtemp(prefix="indoubt-", dir=temporary if short else "/tmp"))
         self._stderr = stderr
         with ExitStack() as undo:
@@ -36,9 +39,9 @@ class Launcher:
             undo.callback(self._requests.close)
             self._requests.settimeout(PATIENCE_SECONDS)
             with theirs, stderr.open("ab") as errors:
-                arguments = [str(theirs.fileno()), str(self.sockets), *map(str, sys.path)]
+                arguments = [str(theirs.fileno()), str(self.sockets), " ".join(modules)]
                 self._server = subprocess.Popen(
-                    [sys.executable, "-c", _BOOT, *arguments],
+                    [sys.executable, "-c", _BOOT, *arguments, *map(str, sys.path)],
                     stdin=subprocess.DEVNULL,
                     stdout=errors,
                     stderr=errors,
@@ -47,12 +50,12 @@ class Launcher:
                 )
             undo.pop_all()
 
-    def spawn(self) -> tuple[psutil.Process, socket.socket]:
-        """A new node, waiting for its `Launch` on the socket."""
+    def spawn(self, kind: bytes = NODE) -> tuple[psutil.Process, socket.socket]:
+        """A new node or warden, waiting for its first orders on the socket."""
         ours, theirs = socket.socketpair()
         try:
             with theirs:
-                socket.send_fds(self._requests, [b"+"], [theirs.fileno()])
+                socket.send_fds(self._requests, [kind], [theirs.fileno()])
             answer = self._requests.recv(PID.size)
             if len(answer) < PID.size:
                 raise ConnectionError("it has ended")

@@ -8,12 +8,11 @@ from collections.abc import Callable
 from operator import attrgetter
 from typing import Any
 
-import psutil
-
 from actors.disk import Disk, InjectedDiskError
 from actors.host import Audit
 from actors.process.control import Command
 from actors.step import Gate, Input, Step, Stop
+from actors.stores.store import Survey
 from actors.timers import Timers
 from harness.folder import RunFolder
 from harness.runtimes.cluster import Cluster
@@ -81,13 +80,16 @@ class InProcesses:
         self._board.kill(self._lines[node])
 
     def pause(self, node: str) -> None:
-        self._board.signal(self._lines[node], psutil.Process.suspend)
+        self._board.pause(self._lines[node])
 
     def resume(self, node: str) -> None:
-        self._board.signal(self._lines[node], psutil.Process.resume)
+        self._board.resume(self._lines[node])
 
     def disk(self, node: str) -> Disk:
         return self._board.disk(node)
+
+    def survey(self, node: str) -> Survey | None:
+        return self._board.survey(node)
 
     def fail_disk(self, node: str, code: int) -> None:
         self._board.tell(self._lines[node], Command.FAIL_DISK, code)

@@ -7,6 +7,7 @@ from typing import Protocol
 from actors.disk import Disk, MemoryDisk
 from actors.host import Audit, Host
 from actors.step import Gate, Input, Step, Stop
+from actors.stores.store import Survey
 from actors.timers import Timers
 from actors.wal import CorruptLogError
 from harness.folder import RunFolder
@@ -45,6 +46,8 @@ class Machines(Protocol):
 
     def disk(self, node: str) -> Disk: ...
 
+    def survey(self, node: str) -> Survey | None: ...
+
     def fail_disk(self, node: str, code: int) -> None: ...
 
     def close(self) -> None: ...
@@ -78,6 +81,9 @@ class InMemory:
 
     def disk(self, node: str) -> Disk:
         return self._disks[node]
+
+    def survey(self, node: str) -> None:
+        """The built-in store stands in for every real database."""
 
     def fail_disk(self, node: str, code: int) -> None:
         self._disks[node].fail_next(code)

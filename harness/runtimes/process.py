@@ -5,12 +5,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from operator import attrgetter
 from typing import Any
 
-import psutil
-
 from actors.disk import Disk
 from actors.host import Audit
 from actors.process.control import Command
 from actors.step import Gate, Input, Phase, Step, Stop, Verb
+from actors.stores.store import Survey
 from harness.errors import HarnessError
 from harness.folder import RunFolder
 from harness.runtimes.cluster import Cluster, DiskFailure
@@ -112,13 +111,16 @@ class ProcessCluster(Cluster):
         self._merge()
 
     def pause(self, node: str) -> None:
-        self._board.signal(self._lines[node], psutil.Process.suspend)
+        self._board.pause(self._lines[node])
 
     def resume(self, node: str) -> None:
-        self._board.signal(self._lines[node], psutil.Process.resume)
+        self._board.resume(self._lines[node])
 
     def disk(self, node: str) -> Disk:
         return self._board.disk(node)
+
+    def survey(self, node: str) -> Survey | None:
+        return self._board.survey(node)
 
     def fail_disk(self, node: str, code: int) -> None:
         self._board.tell(self._lines[node], Command.FAIL_DISK, code)

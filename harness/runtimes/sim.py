@@ -13,6 +13,7 @@ from actors.disk import Disk, InjectedDiskError
 from actors.heartbeat import BEATS_PER_TIMEOUT, Heartbeats
 from actors.host import Audit, RoleError
 from actors.step import Gate, Input, Step, Stop, Verb
+from actors.stores.store import Survey
 from harness.errors import ProtocolError
 from harness.runtimes.cluster import Cluster, DiskFailure
 from harness.runtimes.machines import Machines, Steppable
@@ -130,6 +131,9 @@ class SimCluster(Cluster):
 
     def disk(self, node: str) -> Disk:
         return self._machines.disk(node)
+
+    def survey(self, node: str) -> Survey | None:
+        return self._machines.survey(node)
 
     def fail_disk(self, node: str, code: int) -> None:
         self._machines.fail_disk(node, code)

@@ -9,7 +9,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import msgpack
 import psutil
@@ -18,10 +18,16 @@ from actors import tracefile
 from actors.disk import FileDisk
 from actors.process.control import READ_BYTES, Command, Launch, Report
 from actors.step import Step, Stop
+from actors.stores.store import Survey
 from harness.errors import HarnessError, ProtocolError
 from harness.folder import RunFolder
 from harness.runtimes.cluster import Cluster
 from harness.runtimes.launcher import PATIENCE_SECONDS, Launcher
+
+if TYPE_CHECKING:
+    from harness.runtimes.wardens import Wardens
+
+_FOR_REAL_STORES = ("actors.process.warden", "actors.stores.real")
 
 
 class Line:
@@ -67,7 +73,15 @@ class Switchboard:
         self._cluster = cluster
         self._folder = folder
         self._lines: list[Line] = []
-        self._launcher = Launcher(folder.path / "stderr")
+        self._traced: dict[str, int] = {}  # The clock of each node's last step.
+        self._wardens: Wardens | None = None
+        modules = [kind.module for kind in cluster.scenario.stores.values()]
+        if modules:
+            from harness.runtimes import wardens  # Most runs start without it.
+
+            self._wardens = wardens.Wardens(cluster.scenario, folder)
+            modules += _FOR_REAL_STORES
+        self._launcher = Launcher(folder.path / "stderr", modules)
         self._selector = selectors.DefaultSelector()
 
     def disk(self, node: str) -> FileDisk:
@@ -78,6 +92,9 @@ class Switchboard:
         incarnation = cluster.links.incarnations[node] + 1
         if incarnation == 1:
             self.disk(node).replace(cluster.first_log(node))
+        if self._wardens and not self._wardens.places:
+            self._wardens.hire(self._launcher)
+        self._tell_server(node, "start")
         address = f"ipc://{self._launcher.sockets}/{list(cluster.specs).index(node)}.{incarnation}"
         launch = Launch(
             cluster.specs[node],
@@ -89,6 +106,8 @@ class Switchboard:
             self.origin,
             cluster.heartbeat_peers(node),
             virtual_time,
+            self._wardens.places.get(node) if self._wardens else None,
+            self._traced.get(node, 0),
         )
         line = Line(launch, *self._launcher.spawn())
         self._lines.append(line)
@@ -103,14 +122,31 @@ class Switchboard:
             line.released_at = line.commands_sent
         line.idle = False
 
-    def signal(self, line: Line, action: Callable[[psutil.Process], None]) -> None:
+    def pause(self, line: Line) -> None:
+        self._signal(line, psutil.Process.suspend)
+        self._tell_server(line.name, "pause")
+
+    def resume(self, line: Line) -> None:
+        self._tell_server(line.name, "resume")
+        self._signal(line, psutil.Process.resume)
+
+    def survey(self, node: str) -> Survey | None:
+        log, traced = self.disk(node).read(), self._traced.get(node, 0)
+        return self._wardens.ask(node, "survey", log, traced) if self._wardens else None
+
+    def _tell_server(self, node: str, order: str) -> None:
+        if self._wardens:
+            self._wardens.ask(node, order)
+
+    def _signal(self, line: Line, action: Callable[[psutil.Process], None]) -> None:
         with contextlib.suppress(psutil.NoSuchProcess):  # Its socket will tell of its end.
             action(line.process)
 
     def kill(self, line: Line) -> None:
         line.killed = True
-        self.signal(line, psutil.Process.kill)
+        self._signal(line, psutil.Process.kill)
         self.wait_for([line], lambda line: line.ended)
+        self._tell_server(line.name, "kill")  # Second, so that the node never sees it go.
         # A step that reached the file but not the harness had no effect, and may be cut short.
         os.truncate(line.launch.folder / "trace", line.traced_bytes)
 
@@ -148,9 +184,11 @@ class Switchboard:
 
     def close(self) -> None:
         for line in self._lines:
-            self.signal(line, psutil.Process.kill)
+            self._signal(line, psutil.Process.kill)
             line.control.close()
         self._selector.close()
+        if self._wardens:
+            self._wardens.close()
         self._launcher.close()
 
     def _send(self, line: Line) -> None:
@@ -178,7 +216,8 @@ class Switchboard:
             if type(item) is tuple:
                 line.idle = False
                 line.traced_bytes += size
-                self.steps.append(Step._make(item))
+                self.steps.append(step := Step._make(item))
+                self._traced[line.name] = step.clock
             else:
                 self._take_report(line, *item.popitem())
 
@@ -194,6 +233,7 @@ class Switchboard:
                 self.news.append(line)
             case Report.REFUSED:
                 line.refusal = content
+                self._tell_server(line.name, "kill")
             case Report.DISK_FAILED:
                 line.idle, line.disk_failed = False, True
                 self.news.append(line)

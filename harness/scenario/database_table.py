@@ -5,6 +5,7 @@ from typing import Any, TypeVar
 
 from actors.protocol import Database, Protocol
 from actors.protocols import PROTOCOLS
+from actors.stores.kinds import StoreKind
 from harness.scenario.fields import (
     KeyPath,
     Mistake,
@@ -33,10 +34,11 @@ def read_databases(
         database = name(typed, "database", ("databases", typed))
         claim(database, taken, "node", ("databases", typed))
         paths[database] = ("databases", typed)
-    databases, data = [], {}
+    databases, data, cannot_prepare = [], {}, []
     for (database, path), content in zip(paths.items(), raw.values(), strict=True):
         table, _ = read_table(content, DatabaseTable, path)
-        choose(table.store, ("builtin",), "store", (*path, "store"))
+        if choose(table.store, map(str, StoreKind), "store", (*path, "store")) == StoreKind.SQLITE:
+            cannot_prepare.append(database)
         own = _own_protocol(table, protocol, path)
         replicas = _replicas(table, protocol, (*path, "replicas"))
         parent = _parent(table, protocol, list(paths), (*path, "parent"))
@@ -46,7 +48,18 @@ def read_databases(
     parents = {database.name: database.parent for database in databases if database.parent}
     for database in parents:
         _refuse_cycle(database, parents, (*paths[database], "parent"))
+    for database in cannot_prepare:
+        _require_agent(database, databases, protocol, (*paths[database], "store"))
     return databases, data
+
+
+def _require_agent(own: str, databases: list[Database], protocol: Protocol, path: KeyPath) -> None:
+    options = {key: option.choices[0] for key, option in protocol.options.items()}
+    nodes = protocol.nodes([COORDINATOR], databases, options)
+    if any(node.database == own and not node.voter for node in nodes):
+        cause = f"SQLite has no prepared state, which {protocol.name} needs"
+        agents = "2pc-agent, commit-graph or one of the e2pc family, where an agent votes for it"
+        raise Mistake(path, cause, f'Use {agents}. Or use store = "postgres" or "mariadb".')
 
 
 def _values(raw: Mapping[str, Any], path: KeyPath) -> dict[str, int]:

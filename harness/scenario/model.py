@@ -3,13 +3,16 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
+from functools import cached_property
 from typing import Any
 
 from actors.protocol import NodeSpec, Protocol, Settings
 from actors.step import Input, Verb
+from actors.stores.kinds import StoreKind
 from actors.vocabulary import WRITES, Op
 from faults.kinds import Fault
 from faults.triggers import Trigger
+from harness.scenario.fields import keyword, tidy
 
 COORDINATOR = "coordinator"
 
@@ -103,6 +106,18 @@ class Scenario:
     @property
     def names(self) -> tuple[str, ...]:
         return tuple(node.name for node in self.nodes)
+
+    @cached_property
+    def stores(self) -> Mapping[str, StoreKind]:
+        """The real database of each node that has one."""
+        kinds = {
+            tidy(database): StoreKind(keyword(value))
+            for database, table in self.document["databases"].items()
+            for key, value in table.items()
+            if keyword(key) == "store"
+        }
+        chosen = ((n.name, kinds.get(n.database or "", StoreKind.BUILTIN)) for n in self.nodes)
+        return {node: kind for node, kind in chosen if kind is not StoreKind.BUILTIN}
 
     def site_of(self, name: str) -> tuple[str, ...]:
         """The nodes that crash and restart with this one, itself included."""
