@@ -11,10 +11,12 @@ from pathlib import Path
 import pytest
 
 import harness
+from actors.step import Verb
 from faults.kinds import Do
 from harness.result import as_json
 from harness.scenario.shipped import shipped
 from harness.timeline import render, timeline
+from tests.stores.installed import require
 
 GOLDEN = Path(__file__).parent / "golden"
 NAMES = list(shipped())
@@ -34,6 +36,8 @@ def verdict(report):
 
 
 def passing_verdict(name, **options):
+    if options.get("runtime") != "sim":
+        require(*harness.load(name).stores.values())
     result = harness.run(name, **options)
     assert result.ok, (result.problems, result.run_dir)
     return verdict(as_json(result))
@@ -48,10 +52,17 @@ def test_real_processes_and_every_seed_give_the_expected_verdict(name, tmp_path)
 
 @pytest.mark.parametrize("name", NAMES)
 def test_lockstep_takes_the_simulators_steps_and_leaves_the_same_logs(name, tmp_path):
+    scenario = harness.load(name)
+    require(*scenario.stores.values())
     runs = [harness.run(name, runtime=runtime, out=tmp_path) for runtime in ("sim", "lockstep")]
     assert runs[1].ok, runs[1].problems
-    assert list(render(timeline(runs[1].trace))) == list(render(timeline(runs[0].trace)))
-    for node in harness.load(name).names:
+    if "sqlite" in scenario.stores.values():
+        return  # It locks its whole file, so others wait where the built-in store lets them run.
+    lines = [timeline(run.trace) for run in runs]
+    if scenario.stores:  # A real database recovers by itself, which leaves a restart less to do.
+        lines = [[line for line in run if line.step.verb != Verb.START] for run in lines]
+    assert list(render(lines[1])) == list(render(lines[0]))
+    for node in set(scenario.names) - scenario.stores.keys():
         simulated, real = (Path(run.run_dir, "nodes", node, "log").read_bytes() for run in runs)
         assert real == simulated
 
@@ -98,6 +109,7 @@ def three_busy_loops():
 @pytest.mark.long
 @pytest.mark.timeout(LONG_SECONDS)
 def test_verdicts_hold_ten_times_over_beside_three_busy_loops(three_busy_loops, indoubt, tmp_path):
+    require("postgres", "mariadb")
     expected = {name: passing_verdict(name, runtime="sim", out=tmp_path) for name in NAMES}
 
     def deviation(name):

@@ -5,6 +5,7 @@ import ctypes
 import os
 import pwd
 import shutil
+import signal
 import subprocess
 import tempfile
 import time
@@ -80,7 +81,7 @@ class Server:
                 list(map(str, command)),
                 stdout=log,
                 stderr=log,
-                cwd=self._place.files,
+                cwd="/",
                 env={"PATH": os.defpath, "LC_ALL": "C", **_library_path()},
                 preexec_fn=family.die_with_parent,
                 **{"stdin": subprocess.DEVNULL, **how},
@@ -177,7 +178,14 @@ class Postgres(Server):
             "restart_after_crash": "off",
         }
         options = (f"--{name}={value}" for name, value in settings.items())
+        # Before it recovers it would sync its thousand files one by one, which can take seconds
+        # and guards only against a failure of the machine. Once it is up, it syncs as usual.
+        overrides = self._place.files / "postgresql.auto.conf"
+        overrides.write_text("fsync = off\n", encoding="ascii")
         self._run([self._program, "-D", self._data, *options], self._is_ready, **self._how)
+        overrides.write_text("", encoding="ascii")
+        assert self._child
+        self._child.send_signal(signal.SIGHUP)
 
     def kill(self) -> None:
         """Also frees its System V segment, which would otherwise last until the next boot."""
@@ -203,14 +211,16 @@ class Postgres(Server):
         except KeyError:
             cause = "PostgreSQL does not run as root, and there is no user `nobody`"
             raise ServerError(f"{cause}. Run indoubt as another user.") from None
-        for folder in (self._place.files, self._place.sockets):
+        folders = (self._place.files, self._place.sockets)
+        for folder in folders:
             os.chown(folder, user.pw_uid, user.pw_gid)
         self._how = {"user": user.pw_uid, "group": user.pw_gid, "extra_groups": []}
         if os.path.isdir("/proc/self/fd"):
-            descriptor = os.open(self._place.sockets, os.O_RDONLY)
-            self._litter.callback(os.close, descriptor)
-            self._data, self._sockets = "/proc/self/cwd", f"/proc/self/fd/{descriptor}"
-            self._how["pass_fds"] = [descriptor]
+            descriptors = [os.open(folder, os.O_RDONLY) for folder in folders]
+            for descriptor in descriptors:
+                self._litter.callback(os.close, descriptor)
+            self._data, self._sockets = (f"/proc/self/fd/{number}" for number in descriptors)
+            self._how["pass_fds"] = descriptors
         program = self._program.resolve()
         is_hidden = any(not path.stat().st_mode & 0o001 for path in (program, *program.parents))
         if is_hidden and program.parent.parent.parent.name == EMBEDDED:

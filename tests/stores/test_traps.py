@@ -1,0 +1,145 @@
+"""Where one database does what a client would not expect."""
+
+import threading
+
+import psutil
+import pytest
+
+from actors.process.servers import MOST_BRANCHES
+from actors.stores.sql.session import Refusal
+from actors.vocabulary import Op
+from tests.harness.test_life_cycle import is_alive, wait_until
+from tests.stores.conftest import DATA
+from tests.stores.test_real_store import ADD_X, ADD_Y, READ_X, READ_Y, events
+
+
+@pytest.mark.parametrize(("call", "event"), [("precommit", "refused"), ("commit", "failed")])
+def test_postgres_rolling_back_with_only_a_tag_to_say_so_is_a_no(bench_for, call, event):
+    bench = bench_for("postgres")
+    bench.run("t1", READ_X)
+    with pytest.raises(Refusal, match="division by zero"):
+        bench.session_of("t1")[0].query("SELECT 1 / 0")
+    (answer,) = getattr(bench.store, call)("t1")
+    assert (answer.event, answer.detail) == (event, {"why": "PostgreSQL has rolled it back"})
+
+
+def test_postgres_with_no_slot_left_votes_no(bench_for):
+    bench = bench_for("postgres")
+    other = bench.client()
+    for number in range(MOST_BRANCHES):
+        other.begin(str(number))
+        other.prepare(str(number))
+    bench.run("t1", ADD_X)
+    (answer,) = bench.store.precommit("t1")
+    assert answer.event == "refused"
+    assert "maximum number of prepared transactions" in answer.detail["why"]
+    assert events(bench.store.abort("t1")) == [("t1", "aborted")]
+    assert other.locked() == []
+
+
+def test_a_busy_postgres_backend_does_not_outlive_a_kill(bench_for):
+    bench = bench_for("postgres")
+    busy, other = bench.client(), bench.client()
+    backend = psutil.Process(busy.query("SELECT pg_backend_pid()")[0][0])
+    work = "BEGIN; DO $$ BEGIN LOOP NULL; END LOOP; END $$; PREPARE TRANSACTION 'late'"
+    busy._connection.pgconn.send_query(work.encode())
+    state = "SELECT state FROM pg_stat_activity WHERE pid = %s"
+    wait_until(lambda: other.query(state, backend.pid) == [("active",)])
+    family = [backend.parent(), *backend.parent().children()]
+    bench.server.kill()
+    assert not any(map(is_alive, family))
+
+
+def test_postgres_syncs_its_commits_once_it_has_recovered(bench_for):
+    bench = bench_for("postgres")
+    bench.crash()
+    other = bench.client()
+    assert wait_until(lambda: other.query("SHOW fsync") == [("on",)])
+
+
+def test_postgres_ignores_the_environments_idea_of_where_a_server_is(bench_for, monkeypatch):
+    bench = bench_for("postgres")
+    monkeypatch.setenv("PGSERVICE", "no-such-service")
+    assert bench.client().data() == DATA
+
+
+def test_mariadb_calls_a_branch_unknown_while_its_owner_is_connected(bench_for):
+    bench = bench_for("mariadb")
+    bench.vote("t1", ADD_X)
+    other, (_, xid) = bench.client(), bench.session_of("t1")
+    assert not other.finish(xid, commit=True)
+    assert other.prepared() == [xid]
+    assert events(bench.store.commit("t1")) == [("t1", "committed")]
+    assert other.data()["x"] == 11
+
+
+def test_a_mariadb_branch_that_is_unknown_but_listed_is_tried_again(bench_for, monkeypatch):
+    bench = bench_for("mariadb")
+    bench.vote("t1", ADD_X)
+    owner, _ = bench.session_of("t1")
+    bench.store._work["t1"].session = None
+    listing, hung_up = bench.store._own.prepared, threading.Event()
+
+    def hang_up_after_the_first_try():
+        if not hung_up.is_set():
+            hung_up.set()
+            owner.close()
+        return listing()
+
+    monkeypatch.setattr(bench.store._own, "prepared", hang_up_after_the_first_try)
+    assert events(bench.store.commit("t1")) == [("t1", "committed")]
+    assert hung_up.is_set()
+    assert bench.store.committed()["x"] == 11
+
+
+def test_a_mariadb_branch_that_only_read_commits_after_its_connection_has_gone(bench_for):
+    bench = bench_for("mariadb")
+    bench.vote("t1", READ_X)
+    bench.session_of("t1")[0].close()
+    bench.store._work["t1"].session = None
+    assert events(bench.store.commit("t1")) == [("t1", "committed")]
+    assert bench.store.holdings() == {}
+
+
+def test_mariadb_frees_read_locks_at_prepare_but_the_store_does_not(bench_for):
+    bench = bench_for("mariadb")
+    bench.vote("t1", READ_X, ADD_Y)
+    assert bench.client().locked() == ["y"]
+    assert bench.run("t2", ADD_X).event == "wait"
+
+
+def test_a_mariadb_branch_in_the_wrong_state_is_refused_and_can_be_rolled_back(bench_for):
+    bench = bench_for("mariadb")
+    bench.run("t1", ADD_X)
+    session, xid = bench.session_of("t1")
+    session._xa("END", xid)
+    assert events(bench.store.precommit("t1")) == [("t1", "refused")]
+    bench.store.abort("t1")
+    assert (bench.store.committed(), bench.store.holdings()) == (DATA, {})
+    assert bench.run("t1", ADD_X).event == "done"
+
+
+def test_sqlite_runs_one_branch_at_a_time_even_readers(bench_for):
+    bench = bench_for("sqlite", one_phase=True)
+    bench.run("t1", READ_X)
+    assert bench.run("t2", READ_Y).detail == {"key": "the file", "holders": ("t1",)}
+    assert bench.store.holdings() == {"t1": (False, ("the file",)), "t2": (False, ())}
+    with pytest.raises(Refusal, match="locked"):
+        bench.client().begin("other")
+    assert events(bench.store.commit("t1")) == [("t1", "committed"), ("t2", "done")]
+
+
+def test_a_reader_cannot_make_sqlites_commit_fail(bench_for):
+    bench = bench_for("sqlite", one_phase=True)
+    reader = bench.client()
+    reader.query("BEGIN")
+    assert reader.data() == DATA
+    bench.run("t1", Op("delete", "x"))
+    assert events(bench.store.commit("t1")) == [("t1", "committed")]
+    assert (reader.data(), bench.store.committed()) == (DATA, {"y": 20})
+
+
+def test_sqlite_refuses_to_prepare(bench_for):
+    bench = bench_for("sqlite")
+    bench.run("t1", ADD_X)
+    assert bench.store.precommit("t1")[0].detail == {"why": "SQLite has no prepared state"}
