@@ -141,7 +141,6 @@ def test_how_a_branch_ended_outlives_a_crash_with_no_record_of_it_left(server):
     server.crash()
     server.store.commit("t1")
     server.entries = server.store.checkpoint()
-    server.log("prepared", "t2")
     server.store.abort("t2")  # MariaDB acknowledges this before it is on disk.
     server.entries = [checkpoint_of({})]
     server.crash()
