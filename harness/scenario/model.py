@@ -35,6 +35,8 @@ class Property(StrEnum):
     CONVERGENCE = "convergence"
     WRITE_AHEAD = "write-ahead"
     FORGETTING = "forgetting"
+    SERIALIZABILITY = "serializability"
+    AXIOMS = "axioms"
 
 
 @dataclass(frozen=True)
