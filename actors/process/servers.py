@@ -17,11 +17,9 @@ import psutil
 
 from actors.process import family
 from actors.process.programs import EMBEDDED
-from actors.stores.kinds import Place, ServerError, StoreKind
+from actors.stores.kinds import MOST_BRANCHES, Place, ServerError, StoreKind
 
-MOST_BRANCHES = 200
-"""How many transactions a server has room for at a time, prepared or not."""
-
+_CONNECTIONS = MOST_BRANCHES + 20  # The rest are the store's own, and the warden's.
 _START_SECONDS = 25.0
 _POLL_SECONDS = 0.005
 _LAST_LINES = 5
@@ -121,7 +119,7 @@ class MariaDB(Server):
             "datadir": self._place.files,
             "socket": sockets / "mariadb",
             "tmpdir": sockets,
-            "max-connections": MOST_BRANCHES,
+            "max-connections": _CONNECTIONS,
             "transaction-isolation": "READ-COMMITTED",  # No locks on gaps: every key has a row.
             "innodb-lock-wait-timeout": 1,  # With 0, SKIP LOCKED fails where it should skip.
             "lock-wait-timeout": 1,
@@ -168,7 +166,7 @@ class Postgres(Server):
             "listen_addresses": "",
             "port": 5432,
             "unix_socket_directories": self._sockets,
-            "max_connections": MOST_BRANCHES,
+            "max_connections": _CONNECTIONS,
             "max_prepared_transactions": MOST_BRANCHES,  # By default there is room for none.
             "lock_timeout": "50ms",
             "shared_buffers": "8MB",
@@ -180,10 +178,9 @@ class Postgres(Server):
         options = (f"--{name}={value}" for name, value in settings.items())
         # Before it recovers it would sync its thousand files one by one, which can take seconds
         # and guards only against a failure of the machine. Once it is up, it syncs as usual.
-        overrides = self._place.files / "postgresql.auto.conf"
-        overrides.write_text("fsync = off\n", encoding="ascii")
+        self._override(b"fsync = off\n")
         self._run([self._program, "-D", self._data, *options], self._is_ready, **self._how)
-        overrides.write_text("", encoding="ascii")
+        self._override(b"")
         assert self._child
         self._child.send_signal(signal.SIGHUP)
 
@@ -195,6 +192,11 @@ class Postgres(Server):
         # They name a pid that may soon be another process's, and then the server would not start.
         (self._place.files / "postmaster.pid").unlink(missing_ok=True)
         (self._place.sockets / ".s.PGSQL.5432.lock").unlink(missing_ok=True)
+
+    def _override(self, settings: bytes) -> None:
+        flags = os.O_WRONLY | os.O_TRUNC | os.O_NOFOLLOW  # The folder may be another user's.
+        with open(os.open(self._place.files / "postgresql.auto.conf", flags), "wb") as file:
+            file.write(settings)
 
     def _is_ready(self) -> bool:
         return "".join(self._pid_file()[7:8]).strip() == "ready"

@@ -15,7 +15,7 @@ from actors.process import family
 from actors.process.servers import Server, server_for
 from actors.stores.kinds import Place, ServerError
 from actors.stores.restart import warm_restart
-from actors.stores.sql.session import Refusal, connect
+from actors.stores.sql.session import connect
 from actors.stores.store import Survey
 from actors.stores.survey import survey
 
@@ -56,7 +56,7 @@ def _serve(line: Connection, place: Place, server: Server) -> None:
                 line.send(getattr(server, order)())
     except (EOFError, ConnectionError):
         return
-    except (ServerError, Refusal, OSError) as error:
+    except (ServerError, OSError) as error:
         line.send(ServerError(str(error)))
     except Exception:
         line.send(ServerError(traceback.format_exc()))

@@ -4,6 +4,9 @@ from enum import StrEnum
 from pathlib import Path
 from typing import NamedTuple
 
+MOST_BRANCHES = 200
+"""How many transactions a real database has room for at a time, prepared or not."""
+
 
 class StoreKind(StrEnum):
     BUILTIN = "builtin"

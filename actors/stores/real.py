@@ -11,7 +11,7 @@ from itertools import count
 
 from actors.step import StoreEvent
 from actors.stores.branches import Branch, LockingStore
-from actors.stores.kinds import Place, ServerError
+from actors.stores.kinds import MOST_BRANCHES, Place, ServerError
 from actors.stores.operations import locks_for
 from actors.stores.restart import Restart, checkpoint_of
 from actors.stores.sql.session import WHOLE_FILE, Receipt, Refusal, Row, Session, connect
@@ -137,6 +137,8 @@ class RealStore(LockingStore):
     def _begun(self, txn: str) -> tuple[_Work, Session]:
         """A branch takes a connection with its first lock, so a long queue needs none."""
         if (work := self._work.get(txn)) is None:
+            if len(self._work) >= MOST_BRANCHES:
+                raise Refusal(f"{self._place.kind.product} has room for {MOST_BRANCHES} branches")
             session = self._idle.pop() if self._idle else connect(self._place)
             work = self._work[txn] = _Work(name_branch(next(self._serials), txn), session)
             session.begin(work.xid)

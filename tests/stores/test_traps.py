@@ -5,7 +5,7 @@ import threading
 import psutil
 import pytest
 
-from actors.process.servers import MOST_BRANCHES
+from actors.stores.kinds import MOST_BRANCHES
 from actors.stores.sql.session import Refusal
 from actors.vocabulary import Op
 from tests.harness.test_life_cycle import is_alive, wait_until
@@ -117,6 +117,13 @@ def test_a_mariadb_branch_in_the_wrong_state_is_refused_and_can_be_rolled_back(b
     bench.store.abort("t1")
     assert (bench.store.committed(), bench.store.holdings()) == (DATA, {})
     assert bench.run("t1", ADD_X).event == "done"
+
+
+def test_work_for_which_a_server_has_no_room_fails_and_leaves_it_readable(bench_for):
+    bench = bench_for("mariadb")
+    ends = [bench.run(f"t{number}", READ_X) for number in range(MOST_BRANCHES + 1)]
+    assert [end.event for end in ends] == ["done"] * MOST_BRANCHES + ["failed"]
+    assert bench.client().locked() == ["x"]
 
 
 def test_sqlite_runs_one_branch_at_a_time_even_readers(bench_for):

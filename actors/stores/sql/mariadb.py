@@ -9,7 +9,7 @@ import pymysql
 from actors.stores.kinds import Place
 from actors.stores.sql.session import Refusal, Session
 
-_TOO_MANY_CONNECTIONS, _UNKNOWN, _ROLLED_BACK = 1040, 1397, 1402
+_UNKNOWN, _ROLLED_BACK = 1397, 1402
 _PART_BYTES = 64
 
 
@@ -28,8 +28,6 @@ class Connection(Session):
                 ssl_disabled=True,
             )
         except pymysql.Error as error:
-            if error.args[0] == _TOO_MANY_CONNECTIONS:
-                raise Refusal("MariaDB has no connection left") from None
             raise self._lost(error) from None
         self._cursor = self._connection.cursor()
 

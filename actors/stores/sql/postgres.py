@@ -29,8 +29,6 @@ class Connection(Session):
                 prepare_threshold=None,
             )
         except psycopg.OperationalError as error:
-            if "too many clients" in str(error):  # libpq has no code for a failure to connect.
-                raise Refusal("PostgreSQL has no connection left") from None
             raise self._lost(error) from None
         self._cursor = self._connection.cursor()
 

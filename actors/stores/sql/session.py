@@ -11,7 +11,7 @@ WHOLE_FILE = "the file"
 """The one lock of a database that runs one transaction at a time. No key has a space."""
 
 
-class Refusal(Exception):
+class Refusal(ServerError):
     """The database has said no. The connection is still good."""
 
     def __init__(self, message: str, code: object = None) -> None:
