@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from actors.step import Verb
 from harness.checks.check import listing
-from harness.report.terminal import columns, counted, say
+from harness.report.terminal import columns, counted, inform, say
 from harness.result import Result
 from harness.scenario import Scenario
 from harness.scenario.model import Outcome
@@ -26,7 +26,7 @@ def show_run(label: str, scenario: Scenario, result: Result, verbose: bool) -> N
     say(f"{label}: {result.protocol}, {nodes}, {result.seconds:.1f} s")
     for line in textwrap.wrap(scenario.description, _WIDTH):
         say(line)
-    for line in textwrap.wrap(about_stores(scenario, result.runtime != "sim"), _WIDTH):
+    for line in textwrap.wrap(_about_stores(scenario, result.runtime != "sim"), _WIDTH):
         say(line)
     say()
     _show_steps(result, verbose)
@@ -49,7 +49,13 @@ def show_run(label: str, scenario: Scenario, result: Result, verbose: bool) -> N
     show_verdict(result)
 
 
-def about_stores(scenario: Scenario, real: bool) -> str:
+def show_stand_in(scenario: Scenario, as_lines: bool) -> None:
+    """Ahead of a simulated search. Beside JSON, it goes to standard error."""
+    if sentence := _about_stores(scenario, real=False):
+        (inform if as_lines else say)(sentence)
+
+
+def _about_stores(scenario: Scenario, real: bool) -> str:
     """A sentence on the scenario's real databases, or "" if it has none."""
     places = listing([f"{kind.product} at {node}" for node, kind in scenario.stores.items()])
     if not places:
