@@ -1,6 +1,7 @@
 """Where one database does what a client would not expect."""
 
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 import pytest
@@ -35,6 +36,29 @@ def test_postgres_with_no_slot_left_votes_no(bench_for):
     assert "maximum number of prepared transactions" in answer.detail["why"]
     assert events(bench.store.abort("t1")) == [("t1", "aborted")]
     assert other.locked() == []
+
+
+def test_postgres_votes_no_for_an_id_that_is_in_use_and_leaves_the_other_alone(bench_for):
+    bench = bench_for("postgres")
+    bench.run("t1", ADD_X)
+    other, (_, xid) = bench.client(), bench.session_of("t1")
+    other.begin(xid)
+    other.prepare(xid)
+    assert "already in use" in bench.store.precommit("t1")[0].detail["why"]
+    bench.store.abort("t1")
+    assert (other.prepared(), other.locked()) == ([xid], [])
+
+
+def test_postgres_commits_once_when_another_connection_races_the_store(bench_for):
+    bench = bench_for("postgres")
+    other = bench.client()
+    with ThreadPoolExecutor(1) as pool:
+        for _ in range(10):
+            bench.vote("t1", ADD_X)
+            rival = pool.submit(other.finish, bench.session_of("t1")[1], commit=True)
+            assert events(bench.store.commit("t1")) == [("t1", "committed")]
+            rival.result()
+    assert other.data()["x"] == DATA["x"] + 10
 
 
 def test_a_busy_postgres_backend_does_not_outlive_a_kill(bench_for):
