@@ -31,12 +31,13 @@ def main(control: socket.socket) -> None:
         signal.signal(signal.SIGTERM, _dismiss)
         family.adopt_orphans()
         place, program = line.recv()
-        server = server_for(place, program)
-        try:
-            _serve(line, place, server)
-        finally:
-            signal.signal(signal.SIGTERM, signal.SIG_IGN)
-            server.close()
+        with closing(server_for(place, program)) as server:
+            try:
+                _serve(line, place, server)
+            finally:
+                # The fork server's signal comes right behind the end of the socket. It may still
+                # strike here, but only once, and so never while the server is being closed.
+                signal.signal(signal.SIGTERM, signal.SIG_IGN)
 
 
 def _dismiss(*_: object) -> None:
