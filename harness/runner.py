@@ -1,10 +1,11 @@
 """One scenario, from its file to its verdict."""
 
 import dataclasses
+import io
 import os
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, redirect_stdout
 from pathlib import Path
 
 from actors.step import Step
@@ -17,6 +18,7 @@ from harness.runtimes.cluster import Cluster
 from harness.runtimes.recorder import Recorder
 from harness.scenario import Scenario, Source, load
 from harness.scenario.fields import fold, quote, suggest
+from harness.scenario.naming import OwnProtocol
 from harness.scenario.schema import MAX_SEED
 from harness.timeline import render, timeline
 
@@ -40,6 +42,7 @@ def run(
     usual = "lockstep" if loaded.schedule else "process"
     runtime = usual if runtime is None else runtime_named(runtime)
     with on_this_machine():
+        _check_determinism(loaded)
         folder = RunFolder.create(Path(DEFAULT_PARENT if out is None else out), loaded, runtime)
         return conclude(_play(loaded, runtime, folder), runtime, began, folder)
 
@@ -97,6 +100,18 @@ def play(scenario: Scenario, cluster: Cluster) -> Findings:
 def simulate(scenario: Scenario) -> Findings:
     """Play a scenario in the simulator, and write no file."""
     return play(scenario, simulated(scenario, Recorder(scenario), None))
+
+
+def _check_determinism(scenario: Scenario) -> None:
+    if isinstance(own := scenario.document["protocol"], OwnProtocol):
+        from harness import repeatability  # Shipped protocols start without it.
+
+        repeatability.check(scenario, own, _rehearse)
+
+
+def _rehearse(scenario: Scenario) -> Sequence[Step]:
+    with redirect_stdout(io.StringIO()):  # What a role prints should appear once.
+        return simulate(scenario).recorder.trace
 
 
 def _play(scenario: Scenario, runtime: str, folder: RunFolder) -> Findings:

@@ -3,26 +3,42 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from actors.protocol import Protocol
 from actors.protocols import PROTOCOLS
 from faults.kinds import KINDS
 from harness.checks import CHECKS
 from harness.report.terminal import columns
 from harness.scenario import load
+from harness.scenario.fields import Mistake
+from harness.scenario.naming import entry_points, find_protocol
 from harness.scenario.shipped import shipped
 
 Entries = list[dict[str, Any]]
 
 
+def _installed() -> dict[str, Protocol | str]:
+    """The protocols of other packages. One that is broken gives the reason, and hides no other."""
+    protocols: dict[str, Protocol | str] = {}
+    for name in entry_points():
+        try:
+            protocols[name] = find_protocol(name)[0]
+        except Mistake as mistake:
+            protocols[name] = f"unusable: {mistake.cause}"
+    return protocols
+
+
 def _protocols() -> Entries:
     return [
-        {
+        {"name": name, "description": protocol, "unsafe": False, "joins": [], "options": {}}
+        if isinstance(protocol, str)
+        else {
             "name": name,
             "description": protocol.summary,
             "unsafe": protocol.unsafe,
             "joins": list(protocol.joins),
             "options": {key: list(option.choices) for key, option in protocol.options.items()},
         }
-        for name, protocol in PROTOCOLS.items()
+        for name, protocol in {**PROTOCOLS, **_installed()}.items()
     ]
 
 
@@ -53,7 +69,7 @@ def section_text(section: str) -> Iterator[str]:
         if entry.get("joins"):
             rows.append(("", f"joins databases that run: {', '.join(entry['joins'])}"))
         for key, choices in entry.get("options", {}).items():
-            meaning = PROTOCOLS[entry["name"]].options[key].meaning
+            meaning = find_protocol(entry["name"])[0].options[key].meaning
             rows.append(("", f"option {key} = {' | '.join(map(str, choices)).lower()}: {meaning}"))
     yield section
     yield from columns(rows)

@@ -1,9 +1,10 @@
 """From a parsed document to a `Scenario`."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
-from actors.protocol import Protocol, Settings
+from actors.protocol import Database, NodeSpec, Protocol, Settings
 from actors.protocols import PROTOCOLS
 from actors.step import Phase, Verb
 from faults.triggers import Trigger
@@ -25,18 +26,24 @@ from harness.scenario.fields import (
     seconds,
 )
 from harness.scenario.model import COORDINATOR, Outcome, Scenario, Transaction
+from harness.scenario.naming import OwnProtocol, find_protocol
 from harness.scenario.operations import Keys, read_work
 from harness.scenario.schema import ScenarioTable, TransactionTable
 from harness.scenario.steps import Cast
 
 
-def build(raw: Mapping[str, Any], label: str, text: str | None = None) -> Scenario:
+def build(
+    raw: Mapping[str, Any], label: str, text: str | None = None, folder: Path | None = None
+) -> Scenario:
+    """`folder` is where the relative path of a user's protocol starts."""
     _check_format(raw)
     top, document = read_table(raw, ScenarioTable, ())
     at_most(len(top.databases) + 1, schema.MAX_NODES, "nodes", ("databases",))
     at_most(len(top.transactions), schema.MAX_TRANSACTIONS, "transactions", ("transactions",))
     at_most(len(top.faults), schema.MAX_FAULTS, "faults", ("faults",))
-    protocol = PROTOCOLS[choose(top.protocol, PROTOCOLS, "protocol", ("protocol",))]
+    protocol, reference = find_protocol(document["protocol"], folder)
+    if is_own := isinstance(reference, OwnProtocol):
+        document["protocol"] = reference
     settings = Settings(
         _timeout(top.timeout), _options(top.options, protocol), top.checkpoint_every
     )
@@ -49,7 +56,8 @@ def build(raw: Mapping[str, Any], label: str, text: str | None = None) -> Scenar
     ]
     tables = [table for table, _ in read]
     homes = _coordinators(tables, data)
-    nodes = protocol.nodes(list(dict.fromkeys([COORDINATOR, *homes])), databases, settings.options)
+    coordinators = list(dict.fromkeys([COORDINATOR, *homes]))
+    nodes = _nodes(protocol, is_own, coordinators, databases, settings)
     blame = "transactions" if set(homes) - {COORDINATOR} else "databases"
     at_most(len(nodes), schema.MAX_NODES, "nodes", (blame,))
     _refuse_namesakes([node.name for node in nodes], protocol, data)
@@ -79,6 +87,20 @@ def build(raw: Mapping[str, Any], label: str, text: str | None = None) -> Scenar
         document=document,
         text=text,
     )
+
+
+def _nodes(
+    protocol: Protocol,
+    is_own: bool,
+    coordinators: Sequence[str],
+    databases: Sequence[Database],
+    settings: Settings,
+) -> list[NodeSpec]:
+    if not is_own:
+        return protocol.nodes(coordinators, databases, settings.options)
+    from harness.scenario.declaration import guarded_nodes  # Shipped protocols start without it.
+
+    return guarded_nodes(protocol, coordinators, databases, settings.options)
 
 
 def _refuse_namesakes(nodes: Sequence[str], protocol: Protocol, data: Mapping[str, object]) -> None:

@@ -102,11 +102,16 @@ def _load_file(file: Path) -> Scenario:
         fix = "`indoubt new` prints a valid file."
         raise ScenarioError(f"{file}: a value is too deeply nested or too long. {fix}") from None
     try:
-        return build(document, file.stem, text)
+        return build(document, file.stem, text, _home(file))
     except Mistake as mistake:
         line = line_of(text, mistake.path) or 1
         doubt = f" {_GUESSED}" if line in guessed else ""
         raise ScenarioError(_explain(f"{file}:{line}", mistake) + doubt) from None
+
+
+def _home(file: Path) -> Path:
+    """A link's paths start beside its target. A pipe has no folder, so its paths start here."""
+    return Path(os.path.realpath(file)).parent if file.is_file() else Path()
 
 
 def _read(file: Path) -> bytes:

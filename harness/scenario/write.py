@@ -1,29 +1,54 @@
 """Writing a scenario file."""
 
+import contextlib
+import tomllib
 from collections.abc import Mapping, Set
+from pathlib import Path
 from typing import Any
 
 import tomli_w
 
+from harness.scenario.fields import keyword
 from harness.scenario.model import Scenario
+from harness.scenario.naming import OwnProtocol, seen_from
 from harness.scenario.schema import FORMAT
 
 
-def to_toml(scenario: Scenario) -> str:
+def to_toml(scenario: Scenario, folder: Path | None = None) -> str:
     """The file that repeats a run, so with the seed that was used, and else as it was written."""
     document, text = scenario.document, scenario.text
+    if text is not None and isinstance(document["protocol"], OwnProtocol):
+        text = _redirected(text, seen_from(document["protocol"], folder))
     if scenario.seed == document.get("seed", 0):
-        return dump(document) if text is None else text
+        return dump(document, folder) if text is None else text
     if text is None or "seed" in document:
-        return dump({**document, "seed": scenario.seed})
+        return dump({**document, "seed": scenario.seed}, folder)
     return f"seed = {scenario.seed}\n{text}"
 
 
-def dump(document: Mapping[str, Any]) -> str:
-    """A document as a scenario file, laid out as people write them."""
+def _redirected(text: str, protocol: str) -> str | None:
+    """The same file with another path to its protocol. None if that is spelled too oddly."""
+    document = tomllib.loads(text)
+    key = next(key for key in document if keyword(key) == "protocol")
+    for quoted in (_inline(document[key]), f"'{document[key]}'"):
+        before, found, after = text.partition(quoted)
+        with contextlib.suppress(tomllib.TOMLDecodeError):
+            moved = before + _inline(protocol) + after
+            if found and tomllib.loads(moved) == {**document, key: protocol}:
+                return moved
+    return None
+
+
+def dump(document: Mapping[str, Any], folder: Path | None = None) -> str:
+    """A document as a scenario file, laid out as people write them.
+
+    The path of a user's protocol is absolute, unless the file's `folder` is given.
+    """
     tables = ("options", "databases", "transactions", "faults", "expect")
     given = {key: value for key, value in document.items() if value not in (None, [], {})}
     top = {key: value for key, value in given.items() if key not in tables}
+    if isinstance(top.get("protocol"), OwnProtocol):
+        top["protocol"] = seen_from(top["protocol"], folder)
     sections = [_lines({**top, "format": FORMAT})]
     for key in filter(given.__contains__, tables):
         if key == "databases":

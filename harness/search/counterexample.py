@@ -52,7 +52,7 @@ def write(
     if not final["seed"]:
         del final["seed"]
     ordered = {key: final[key] for key in _ORDER if key in final} | final
-    path.write_text(dump(ordered), encoding="utf-8")
+    path.write_text(dump(ordered, path.parent), encoding="utf-8")
     return Counterexample(path, final["description"], list(map(violation_json, trial.violations)))
 
 

@@ -180,4 +180,4 @@ class Testbed:
             document = {**self.scenario.document, "transactions": self._tables}
             faults = pinned({"faults": self._faults}, trace)
             replay = {**document, "seed": self.scenario.seed, "faults": faults}
-            self._folder.write("scenario.toml", dump(replay))
+            self._folder.write("scenario.toml", dump(replay, self._folder.path))

@@ -12,8 +12,8 @@ from faults.kinds import Do
 from harness.errors import ScenarioError
 from harness.scenario import Scenario
 from harness.scenario.fault_table import no_heuristics
-from harness.scenario.fields import fold, quote, suggest
 from harness.scenario.model import COORDINATOR
+from harness.scenario.naming import find_protocol, named_protocol
 from harness.search.topology import skeleton
 
 FAULTS = tuple(str(do) for do in Do if do not in (Do.RESTART, Do.HEAL))
@@ -40,7 +40,7 @@ class Order:
         databases = self.databases
         drawn: dict[str, Any] = {}
         if not isinstance(databases, Mapping):
-            protocol = PROTOCOLS[self.top["protocol"]]
+            protocol = find_protocol(self.top["protocol"])[0]
             databases = _draw_databases(dice, protocol, databases)
             if options := {
                 k: dice.choice(o.choices) for k, o in protocol.options.items() if o.drawn
@@ -51,9 +51,7 @@ class Order:
 
 
 def of_protocol(name: str, databases: int | None, clients: int, runtime: str) -> Order:
-    if fold(name) not in PROTOCOLS:
-        raise ScenarioError(f"--protocol: {quote(name)} is unknown. {suggest(name, PROTOCOLS)}")
-    top = {"protocol": fold(name), "timeout": _TIMEOUT}
+    top = {"protocol": named_protocol(name, "--protocol")[1], "timeout": _TIMEOUT}
     return Order(top, databases, (COORDINATOR,), clients, runtime)
 
 

@@ -1,0 +1,79 @@
+"""The rules for roles, enforced at each handler of a user's protocol. Shipped ones go unguarded."""
+
+from collections.abc import Iterable
+from enum import Enum
+from typing import Any, NamedTuple, NoReturn
+
+from actors.blame import Misconduct
+from actors.effects import Effect, Send, SetTimer, Write
+from actors.purity import watch_for
+from actors.role import Role
+
+_ATOMS = (str, int, float, bytes, type(None), Enum, type)
+_DEEPEST = 50
+
+
+class Guard(NamedTuple):
+    """What the protocol has declared. A search can name no other step in a scenario."""
+
+    messages: tuple[str, ...]
+    records: tuple[str, ...]
+    timers: tuple[str, ...]
+
+    def __call__(self, role: Role, handler: str, arguments: tuple[Any, ...]) -> None:
+        try:
+            watch_for(role.__class__).call(getattr(role, handler), arguments)
+        except SystemExit as error:  # It would end the harness too, perhaps with the code for "ok".
+            raise RuntimeError("a role may not exit") from error
+        self._check_effects(role._context.effects)
+        _check_state(role)
+
+    def _check_effects(self, effects: Iterable[Effect]) -> None:
+        for effect in effects:
+            if type(effect) is Send:
+                _check_declared(effect.kind, self.messages, "messages")
+                if not isinstance(effect.to, str):
+                    _convict(f"It sends to {effect.to!r}. Name one node, or use `self.broadcast`.")
+            elif type(effect) is Write:
+                _check_declared(effect.kind, self.records, "records")
+            elif type(effect) is SetTimer:
+                _check_declared(effect.name, self.timers, "timers")
+                if not (isinstance(effect.seconds, int | float) and 0 <= effect.seconds < 1e9):
+                    _convict(f"It sets a timer to {effect.seconds!r}. Give a number of seconds.")
+
+
+def _check_declared(kind: str, declared: tuple[str, ...], attribute: str) -> None:
+    if kind not in declared:
+        listed = ", ".join(declared) or "there are none"
+        _convict(f"{str(kind)!r} is not among the protocol's `{attribute}` ({listed}). Add it.")
+
+
+def _check_state(role: Role) -> None:
+    if not isinstance(role.state, Enum | None):
+        _convict(f"Its `state` is {role.state!r}. Use a member of an Enum, such as `State`.")
+    waiting: object = role.waiting
+    if not (isinstance(waiting, tuple | list) and all(isinstance(node, str) for node in waiting)):
+        _convict(f"Its `waiting` is a {type(waiting).__name__}. Use a tuple of nodes' names.")
+    for name, value in vars(role).items():
+        if not _is_plain(value, _DEEPEST):
+            fix = "Keep to numbers, text, enums, tuples, lists, dicts, sets and dataclasses."
+            _convict(f"Its `{name}` holds what a search cannot copy and compare. {fix}")
+
+
+def _is_plain(value: object, depth: int) -> bool:
+    if isinstance(value, _ATOMS):
+        return True
+    parts: Iterable[object]
+    if isinstance(value, tuple | list | set | frozenset):
+        parts = value
+    elif isinstance(value, dict):
+        parts = value.items()
+    elif hasattr(value, "__dict__") and not callable(value):
+        parts = vars(value).values()
+    else:
+        return False
+    return depth > 0 and all(_is_plain(part, depth - 1) for part in parts)
+
+
+def _convict(evidence: str) -> NoReturn:
+    raise Misconduct("broke a rule for roles", evidence)

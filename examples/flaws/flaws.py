@@ -1,0 +1,184 @@
+"""Ten mistakes that real coordinators and databases have shipped, each as a change to `2pc`."""
+
+from actors import Coordinator, Kind, NodeSpec, Participant, Record, State, TwoPhaseCommit
+
+
+class NeverAsks(Participant):
+    """Waits to be told, as a database under XA does. That alone is no flaw."""
+
+    def inquire(self):
+        pass
+
+
+class ForcesNoPrepare(Participant):
+    def log(self, kind, /, *, force=False, **body):
+        super().log(kind, force=force and kind != Record.PREPARED, **body)
+
+
+class VolatilePrepare(TwoPhaseCommit):
+    """Votes YES before its prepared state is on disk."""
+
+    overrides = (ForcesNoPrepare,)
+
+
+class PreparesAnyWork(NeverAsks):
+    def on_store_done(self):
+        if self.state is State.WORKING:
+            self.enter(State.VOTING)
+            self.store.prepare()
+
+    def vote_yes(self):
+        self.send(self.coordinator, Kind.WORK_DONE, execution=None)
+        self.await_decision()
+
+
+class LatePrepare(TwoPhaseCommit):
+    """Prepares work as it arrives, even after its ABORT, and waits to be told."""
+
+    overrides = (PreparesAnyWork,)
+
+
+class RedoesLate(NeverAsks):
+    """Keeps the operations in a `redo` record, since its store forgets what was prepared."""
+
+    ops = ()
+    lost = False
+
+    def run(self, work):
+        self.ops = work["ops"]
+        super().run(work)
+
+    def log(self, kind, /, **body):
+        if kind == Record.PREPARED:
+            kind, body = "redo", {**body, "ops": self.ops}
+        super().log(kind, **body)
+
+    def on_recover(self, entries):
+        if entries[-1].kind == "redo":
+            self.recall(entries[-1])
+            self.ops, self.lost = entries[-1].body["ops"], True
+            self.await_decision()  # The mistake: it should redo first, and so retake the locks.
+
+    def on_commit(self, message):
+        if not self.lost:
+            super().on_commit(message)
+        elif self.state is State.IN_DOUBT:
+            self.enter(State.RESTARTED)
+            self.store.execute(self.ops)
+
+    def on_store_done(self):
+        if self.lost:
+            self.learn(Kind.COMMIT, self.coordinator)
+        super().on_store_done()
+
+    @property
+    def outwaits_locks(self):
+        return self.lost
+
+
+class OpenBeforeRedo(TwoPhaseCommit):
+    """Takes new work after a restart before it has retaken the locks of what was prepared."""
+
+    records = (*TwoPhaseCommit.records, "redo")
+
+    def nodes(self, coordinators, databases, options):
+        return [
+            NodeSpec(n.name, RedoesLate, n.name, n.local_role, {Kind.YES: "redo"}, voter=n.name)
+            if n.database
+            else n
+            for n in super().nodes(coordinators, databases, options)
+        ]
+
+
+class PresumesTooSoon(Coordinator):
+    def on_decision_req(self, message):
+        self.send(message.sender, self.decision or Kind.ABORT)
+
+
+class EagerRecovery(TwoPhaseCommit):
+    """Answers ABORT for want of a commit record, though it is still collecting votes."""
+
+    overrides = (PresumesTooSoon,)
+
+
+class TellsOnce(Coordinator):
+    def on_resend_timeout(self):
+        self.close()
+
+
+class GiveUp(TwoPhaseCommit):
+    """Stops repeating phase two, and nobody asks."""
+
+    overrides = (TellsOnce, NeverAsks)
+
+
+class RollsBackOnError(Coordinator):
+    def on_resend_timeout(self):
+        self.decide(Kind.ABORT)
+
+
+class AbortAfterDecision(TwoPhaseCommit):
+    """Treats a missing ACK as any other error, and rolls back."""
+
+    overrides = (RollsBackOnError,)
+
+
+class HearsOnlyYes(Coordinator):
+    def on_no(self, message):
+        if self.state is State.VOTING:
+            self.on_yes(message)
+        else:
+            super().on_no(message)
+
+
+class FalseYes(TwoPhaseCommit):
+    """Takes any reply to PREPARE for a YES."""
+
+    overrides = (HearsOnlyYes,)
+
+
+class AbortsOnItsTimer(Participant):
+    def on_inquire_timeout(self):
+        self.apply(Kind.ABORT)
+
+
+class ImpatientParticipant(TwoPhaseCommit):
+    """A prepared participant aborts on its own timer."""
+
+    overrides = (AbortsOnItsTimer,)
+
+
+class StopsAtANo(Coordinator):
+    def decide(self, decision, refuser=None):
+        if refuser:
+            self.record(decision)
+            self.close()
+        else:
+            super().decide(decision)
+
+
+class PartialAbort(TwoPhaseCommit):
+    """After a NO, leaves the prepared branches as they are."""
+
+    overrides = (StopsAtANo, NeverAsks)
+
+
+class CleansUpOnce(Coordinator):
+    recovered = False
+
+    def on_recover(self, entries):
+        super().on_recover(entries)
+        if self.decision:
+            self.recovered = True
+
+    def close(self):
+        if self.recovered:
+            self.enter(State.DECIDED)
+        else:
+            super().close()
+
+
+class NeverForget(TwoPhaseCommit):
+    """Keeps a finished record for ever if a crash has cut its clean-up short."""
+
+    overrides = (CleansUpOnce,)
