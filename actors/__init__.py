@@ -7,8 +7,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from actors.check import Check
     from actors.protocol import Database, NodeSpec, Option, Protocol
-    from actors.protocols.local import LocalTransaction
     from actors.protocols.rounds import State, Timer
     from actors.protocols.three_phase import ThreePhaseCommit
     from actors.protocols.three_phase.coordinator import Coordinator as ThreePhaseCoordinator
@@ -20,11 +20,11 @@ if TYPE_CHECKING:
     from actors.vocabulary import Entry, Kind, Message, Record, Request
 
 __all__ = [
+    "Check",
     "Coordinator",
     "Database",
     "Entry",
     "Kind",
-    "LocalTransaction",
     "Message",
     "NodeSpec",
     "Option",
@@ -42,11 +42,11 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Check": "check",
     "Coordinator": "protocols.two_phase.coordinator",
     "Database": "protocol",
     "Entry": "vocabulary",
     "Kind": "vocabulary",
-    "LocalTransaction": "protocols.local",
     "Message": "vocabulary",
     "NodeSpec": "protocol",
     "Option": "protocol",

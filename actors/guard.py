@@ -19,6 +19,7 @@ class Guard(NamedTuple):
     messages: tuple[str, ...]
     records: tuple[str, ...]
     timers: tuple[str, ...]
+    nodes: tuple[str, ...]
 
     def __call__(self, role: Role, handler: str, arguments: tuple[Any, ...]) -> None:
         try:
@@ -26,14 +27,16 @@ class Guard(NamedTuple):
         except SystemExit as error:  # It would end the harness too, perhaps with the code for "ok".
             raise RuntimeError("a role may not exit") from error
         self._check_effects(role._context.effects)
-        _check_state(role)
+        _check_state(role, self.nodes)
 
     def _check_effects(self, effects: Iterable[Effect]) -> None:
         for effect in effects:
             if type(effect) is Send:
                 _check_declared(effect.kind, self.messages, "messages")
                 if not isinstance(effect.to, str):
-                    _convict(f"It sends to {effect.to!r}. Name one node, or use `self.broadcast`.")
+                    _convict(
+                        f"It sends to {_shown(effect.to)}. Name one node, or use `self.broadcast`."
+                    )
             elif type(effect) is Write:
                 _check_declared(effect.kind, self.records, "records")
             elif type(effect) is SetTimer:
@@ -48,12 +51,12 @@ def _check_declared(kind: str, declared: tuple[str, ...], attribute: str) -> Non
         _convict(f"{str(kind)!r} is not among the protocol's `{attribute}` ({listed}). Add it.")
 
 
-def _check_state(role: Role) -> None:
+def _check_state(role: Role, nodes: tuple[str, ...]) -> None:
     if not isinstance(role.state, Enum | None):
         _convict(f"Its `state` is {role.state!r}. Use a member of an Enum, such as `State`.")
     waiting: object = role.waiting
-    if not (isinstance(waiting, tuple | list) and all(isinstance(node, str) for node in waiting)):
-        _convict(f"Its `waiting` is a {type(waiting).__name__}. Use a tuple of nodes' names.")
+    if not (isinstance(waiting, tuple | list) and all(node in nodes for node in waiting)):
+        _convict(f"Its `waiting` is {_shown(waiting)}. Use a tuple of nodes' names.")
     for name, value in vars(role).items():
         if not _is_plain(value, _DEEPEST):
             fix = "Keep to numbers, text, enums, tuples, lists, dicts, sets and dataclasses."
@@ -73,6 +76,11 @@ def _is_plain(value: object, depth: int) -> bool:
     else:
         return False
     return depth > 0 and all(_is_plain(part, depth - 1) for part in parts)
+
+
+def _shown(value: object) -> str:
+    """The same in every process, which the text of a set is not."""
+    return "a set" if isinstance(value, set | frozenset) else repr(value)
 
 
 def _convict(evidence: str) -> NoReturn:

@@ -32,17 +32,28 @@ class PreparesAnyWork(NeverAsks):
         self.await_decision()
 
 
+class LogsFirst(Coordinator):
+    """Work may be prepared from the start, so a restart must know of it. That is no flaw."""
+
+    def ship(self, orders):
+        self.log(Record.BEGIN, force=True, participants=tuple(orders))
+        super().ship(orders)
+
+    def on_all_worked(self):
+        self.ask_for_votes()
+
+
 class LatePrepare(TwoPhaseCommit):
     """Prepares work as it arrives, even after its ABORT, and waits to be told."""
 
-    overrides = (PreparesAnyWork,)
+    overrides = (PreparesAnyWork, LogsFirst)
 
 
 class RedoesLate(NeverAsks):
     """Keeps the operations in a `redo` record, since its store forgets what was prepared."""
 
     ops = ()
-    lost = False
+    outwaits_locks = property(lambda self: self.state is State.RESTARTED)
 
     def run(self, work):
         self.ops = work["ops"]
@@ -56,30 +67,32 @@ class RedoesLate(NeverAsks):
     def on_recover(self, entries):
         if entries[-1].kind == "redo":
             self.recall(entries[-1])
-            self.ops, self.lost = entries[-1].body["ops"], True
-            self.await_decision()  # The mistake: it should redo first, and so retake the locks.
-
-    def on_commit(self, message):
-        if not self.lost:
-            super().on_commit(message)
-        elif self.state is State.IN_DOUBT:
+            self.ops = entries[-1].body["ops"]
             self.enter(State.RESTARTED)
-            self.store.execute(self.ops)
+            self.start_redo()
+
+    def start_redo(self):
+        self.set_timer("redo")  # The mistake: until then, its keys are free for anyone.
+
+    def on_redo_timeout(self):
+        self.store.execute(self.ops)
 
     def on_store_done(self):
-        if self.lost:
-            self.learn(Kind.COMMIT, self.coordinator)
+        if self.state is State.RESTARTED:
+            self.store.prepare()
+            self.await_decision()
         super().on_store_done()
 
-    @property
-    def outwaits_locks(self):
-        return self.lost
+    def on_commit(self, message):
+        if self.state is not State.RESTARTED:  # It will be repeated.
+            super().on_commit(message)
 
 
 class OpenBeforeRedo(TwoPhaseCommit):
     """Takes new work after a restart before it has retaken the locks of what was prepared."""
 
     records = (*TwoPhaseCommit.records, "redo")
+    timers = (*TwoPhaseCommit.timers, "redo")
 
     def nodes(self, coordinators, databases, options):
         return [

@@ -19,7 +19,6 @@ from types import MappingProxyType
 from actors import (
     Coordinator,
     Kind,
-    LocalTransaction,
     NodeSpec,
     Option,
     Participant,
@@ -69,13 +68,17 @@ class Acceptor(Role):
             self.answer(message.sender, Paxos.ACCEPTED)
 
     def admits(self, message, ballot):
-        self.coordinator = message.body["coordinator"]
-        self.set_timer(Timer.LINGER)
+        self.stand_by(message.body["coordinator"])
         if ballot < self.promised:
             self.send(message.sender, Paxos.OUTBID, ballot=self.promised)
             return False
         self.promised = ballot
         return True
+
+    def stand_by(self, coordinator):
+        self.coordinator = coordinator
+        self.state, self.waiting = State.STANDING_BY, (coordinator,)
+        self.set_timer(Timer.LINGER)
 
     def answer(self, leader, kind):
         memory = {"ballot": self.promised, "accepted": dict(sorted(self.accepted.items()))}
@@ -96,7 +99,7 @@ class Acceptor(Role):
     def on_recover(self, entries):
         if entries[-1].kind == ACCEPTOR_RECORD:
             last = entries[-1].body
-            self.coordinator = last["coordinator"]
+            self.stand_by(last["coordinator"])
             self.promised, self.accepted = last["ballot"], last["accepted"]
             self.saved = {"ballot": self.promised, "accepted": self.accepted}
             self.on_linger_timeout()
@@ -277,9 +280,6 @@ class PaxosCommit(Protocol):
         leader = {"promises": promises, "config": {"acceptors": acceptors}, "quorum": acceptors}
         return [
             *(NodeSpec(name, PaxosCoordinator, **leader) for name in coordinators),
-            *(
-                NodeSpec(db.name, PaxosParticipant, db.name, LocalTransaction, **leader)
-                for db in databases
-            ),
+            *(NodeSpec(db.name, PaxosParticipant, db.name, **leader) for db in databases),
             *(NodeSpec(name, Acceptor, promises=promises) for name in acceptors),
         ]

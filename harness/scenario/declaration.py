@@ -10,6 +10,7 @@ from typing import Any
 from actors.guard import Guard
 from actors.protocol import Database, NodeSpec, Option, Protocol
 from actors.protocols import PROTOCOLS
+from actors.protocols.local import LocalTransaction
 from actors.role import Role
 from actors.timers import LOCK_TIMER
 from actors.vocabulary import Record
@@ -36,6 +37,8 @@ def declared(kind: type[Protocol], entry_point: str | None) -> Protocol:
     vars(protocol).update(name=name, summary=str(summary), timers=getattr(protocol, "timers", ()))
     for attribute in _EXAMPLES:
         _check_kinds(protocol, attribute)
+    of_local_transactions = (Record.COMMIT, Record.ABORT)
+    vars(protocol)["records"] = tuple(dict.fromkeys((*protocol.records, *of_local_transactions)))
     _check_options(protocol)
     if not (_is_list(protocol.joins, str) and set(protocol.joins) <= PROTOCOLS.keys()):
         raise _wrong(title, "`joins` is no tuple of shipped protocols", 'Write it like: ("2pc",)')
@@ -64,11 +67,18 @@ def guarded_nodes(
     for node in nodes:
         _check_node(protocol, node)
     _check_cast(title, nodes, coordinators, [database.name for database in databases])
-    guard = Guard(*(tuple(map(str, getattr(protocol, attribute))) for attribute in _EXAMPLES))
-    nodes = [replace(node, guard=guard) for node in nodes]
+    messages, records, timers = (tuple(map(str, getattr(protocol, key))) for key in _EXAMPLES)
+    guard = Guard(messages, records, timers, tuple(node.name for node in nodes))
+    nodes = [replace(node, local_role=_local_role(node), guard=guard) for node in nodes]
     with their_code(f"{title} has a role or a `config` that cannot be sent to a process"):
         pickle.dumps(nodes)
     return nodes
+
+
+def _local_role(node: NodeSpec) -> type[Role] | None:
+    """A soak runs local transactions too, and a commit protocol need not care about those."""
+    is_unserved = node.database and node.role.on_request is Role.on_request
+    return node.local_role or (LocalTransaction if is_unserved else None)
 
 
 def _check_kinds(protocol: Protocol, attribute: str) -> None:
