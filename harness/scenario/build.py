@@ -55,7 +55,7 @@ def build(
         for index, table in enumerate(top.transactions)
     ]
     tables = [table for table, _ in read]
-    homes = _coordinators(tables, data)
+    homes = _coordinators(tables, data, protocol)
     coordinators = list(dict.fromkeys([COORDINATOR, *homes]))
     nodes = _nodes(protocol, is_own, coordinators, databases, settings)
     blame = "transactions" if set(homes) - {COORDINATOR} else "databases"
@@ -160,7 +160,9 @@ def _ids(tables: Sequence[TransactionTable]) -> list[str]:
     return list(taken.values())
 
 
-def _coordinators(tables: Sequence[TransactionTable], data: Mapping[str, object]) -> list[str]:
+def _coordinators(
+    tables: Sequence[TransactionTable], data: Mapping[str, object], protocol: Protocol
+) -> list[str]:
     """Each transaction's coordinator."""
     databases = set(map(fold, data))
     spellings = {COORDINATOR: COORDINATOR}
@@ -171,6 +173,9 @@ def _coordinators(tables: Sequence[TransactionTable], data: Mapping[str, object]
         if fold(home) in databases:
             fix = "A coordinator is a process of its own: give it a new name."
             raise Mistake(path, f"{home!r} is a database", fix)
+        if protocol.central and fold(home) != COORDINATOR:
+            cause = f"under {protocol.name} one coordinator schedules every transaction"
+            raise Mistake(path, cause, "Leave the key out.")
         homes.append(spellings.setdefault(fold(home), home))
     return homes
 
