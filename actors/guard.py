@@ -1,8 +1,9 @@
 """The rules for roles, enforced at each handler of a user's protocol. Shipped ones go unguarded."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from enum import Enum
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NoReturn
 
 from actors.blame import Misconduct
 from actors.effects import Effect, Send, SetTimer, Write
@@ -13,7 +14,8 @@ _ATOMS = (str, int, float, bytes, type(None), Enum, type)
 _DEEPEST = 50
 
 
-class Guard(NamedTuple):
+@dataclass(frozen=True)
+class Guard:
     """What the protocol has declared. A search can name no other step in a scenario."""
 
     messages: tuple[str, ...]
@@ -22,8 +24,9 @@ class Guard(NamedTuple):
     nodes: tuple[str, ...]
 
     def __call__(self, role: Role, handler: str, arguments: tuple[Any, ...]) -> None:
+        kind: type = type(role)
         try:
-            watch_for(role.__class__).call(getattr(role, handler), arguments)
+            watch_for(kind).call(getattr(role, handler), arguments)
         except SystemExit as error:  # It would end the harness too, perhaps with the code for "ok".
             raise RuntimeError("a role may not exit") from error
         self._check_effects(role._context.effects)

@@ -15,7 +15,7 @@ from itertools import zip_longest
 
 from actors.step import Step
 from faults.notation import spell
-from harness.errors import HarnessError, ProtocolError
+from harness.errors import HarnessError, ProtocolError, ScenarioError
 from harness.scenario import Scenario, load
 from harness.scenario.naming import OwnProtocol
 
@@ -39,7 +39,7 @@ def check(scenario: Scenario, own: OwnProtocol, rehearse: Rehearsal) -> None:
     """Raises ProtocolError at the first step that differs."""
     try:
         first, second = (_spelled(rehearse(scenario)) for _ in range(2))
-    except (ProtocolError, HarnessError):
+    except (ProtocolError, HarnessError, ScenarioError):
         return  # The run itself will tell, and will leave a folder to look at.
     _compare(scenario, first, second, *_BETWEEN_RUNS)
     if any(map(_may_depend_on_hashes, _sources(scenario, own))):

@@ -42,7 +42,7 @@ def run(
     usual = "lockstep" if loaded.schedule else "process"
     runtime = usual if runtime is None else runtime_named(runtime)
     with on_this_machine():
-        _check_determinism(loaded)
+        check_determinism(loaded)
         folder = RunFolder.create(Path(DEFAULT_PARENT if out is None else out), loaded, runtime)
         return conclude(_play(loaded, runtime, folder), runtime, began, folder)
 
@@ -102,7 +102,8 @@ def simulate(scenario: Scenario) -> Findings:
     return play(scenario, simulated(scenario, Recorder(scenario), None))
 
 
-def _check_determinism(scenario: Scenario) -> None:
+def check_determinism(scenario: Scenario) -> None:
+    """Raises ProtocolError if a user's protocol does not repeat itself in this scenario."""
     if isinstance(own := scenario.document["protocol"], OwnProtocol):
         from harness import repeatability  # Shipped protocols start without it.
 

@@ -13,7 +13,7 @@ from actors.protocols import PROTOCOLS
 from actors.protocols.local import LocalTransaction
 from actors.role import Role
 from actors.timers import LOCK_TIMER
-from actors.vocabulary import Record
+from actors.vocabulary import Kind, Record
 from harness.scenario.fields import NAME, Mistake, fold, keyword, quote, suggest
 from harness.scenario.naming import KEY, their_code
 
@@ -35,6 +35,9 @@ def declared(kind: type[Protocol], entry_point: str | None) -> Protocol:
         raise _wrong(title, f"{name} is a shipped protocol", 'Add a line like: name = "mine"')
     summary = own.get("summary") or (own.get("__doc__") or "").strip().partition("\n")[0]
     vars(protocol).update(name=name, summary=str(summary), timers=getattr(protocol, "timers", ()))
+    theirs = (vars(c) for c in kind.__mro__ if not c.__module__.startswith("actors."))
+    # A variant departs from the rules of its parent on purpose, so its axioms are not inherited.
+    vars(protocol)["axioms"] = next((body["axioms"] for body in theirs if "axioms" in body), "")
     for attribute in _EXAMPLES:
         _check_kinds(protocol, attribute)
     of_local_transactions = (Record.COMMIT, Record.ABORT)
@@ -58,6 +61,10 @@ def guarded_nodes(
 ) -> list[NodeSpec]:
     """Its nodes, with its overriding roles in place, and each under a guard."""
     title = type(protocol).__name__
+    # A shipped protocol may look its rules up by what a database runs, so a variant's keep that.
+    ancestors = (vars(ancestor).get("name") for ancestor in type(protocol).__mro__)
+    if not protocol.joins and (parent := next((n for n in ancestors if n in PROTOCOLS), None)):
+        databases = [database._replace(protocol=parent) for database in databases]
     with their_code(f"{title}.nodes fails"):
         nodes = protocol.nodes(list(coordinators), list(databases), dict(options))
     if not _is_list(nodes, NodeSpec):
@@ -89,10 +96,11 @@ def _check_kinds(protocol: Protocol, attribute: str) -> None:
         raise _wrong(title, f"`{attribute}` is {cause}", fix)
     # The checks know a vote or a decision by its spelling, and a handler is found by its name.
     spell = str.upper if attribute == "messages" else str.lower
+    unusable = r"[^\w-]" if attribute == "records" else r"\W"
     for kind in map(str, kinds):
         if kind in _RESERVED.get(attribute, ()):
             raise _wrong(title, f"{kind!r} in `{attribute}` is the store's", "Use another name.")
-        if kind != (usable := spell(re.sub(r"\W", "_", kind)) or "x"):
+        if kind != (usable := spell(re.sub(unusable, "_", kind)) or "x"):
             raise _wrong(title, f"`{attribute}` has {kind!r}", f"Spell it {usable!r}.")
 
 
@@ -141,7 +149,7 @@ def _check_node(protocol: Protocol, node: NodeSpec) -> None:
         raise _wrong(title, f"the `promises` of {node.name} are no dict", fix)
     for key, record in node.promises.items():  # One that is misspelled would never be checked.
         message = key[0] if isinstance(key, tuple) else key
-        for kind, known in ((message, protocol.messages), (record, protocol.records)):
+        for kind, known in ((message, (*protocol.messages, *Kind)), (record, protocol.records)):
             if kind not in known:
                 cause = f"a promise of {node.name} names {str(kind)!r}, which is not declared"
                 raise _wrong(title, cause, suggest(str(kind), known))

@@ -41,6 +41,8 @@ def init(
         loaded = replace(loaded, seed=runner.checked_seed(seed))
     if loaded.schedule:
         raise ScenarioError(f"{loaded.name}: schedule: only `run` keeps to one. Leave it out.")
+    if loaded.transactions:
+        runner.check_determinism(loaded)
     parent = Path(DEFAULT_PARENT if out is None else out)
     return Testbed(loaded, runner.runtime_named(runtime), parent)
 

@@ -3,7 +3,9 @@
 import re
 import shlex
 
+import actors
 from tests.conftest import ROOT
+from tests.transfers import fault, simulated, transfer
 
 BLOCK = re.compile(r'^```(\w+)(?: title="(.*?)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
 
@@ -32,3 +34,18 @@ def follow(page, folder, indoubt):
 def test_the_tutorial_builds_breaks_and_fixes_a_protocol(indoubt, tmp_path):
     page = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")
     assert follow(page, tmp_path, indoubt) == [0, 1, 0, 0, 1]
+
+
+REFERENCE = (ROOT / "docs" / "own-protocol.md").read_text(encoding="utf-8")
+
+
+def test_the_reference_names_all_that_is_public():
+    assert [name for name in actors.__all__ if f"`{name}`" not in REFERENCE] == []
+
+
+def test_the_references_variant_changes_its_one_rule(tmp_path):
+    (source,) = (text for _, title, text in BLOCK.findall(REFERENCE) if title == "impatient.py")
+    (tmp_path / "impatient.py").write_text(source, encoding="utf-8")
+    crash = fault("kill", "coordinator", after="log commit")
+    result = simulated(transfer(crash, protocol=f"{tmp_path}/impatient.py:ImpatientCommit"))
+    assert result.outcomes == {"t1": "split"}

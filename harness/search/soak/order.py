@@ -10,10 +10,11 @@ from actors.protocol import Protocol
 from actors.protocols import PROTOCOLS
 from faults.kinds import Do
 from harness.errors import ScenarioError
-from harness.scenario import Scenario
+from harness.runner import check_determinism
+from harness.scenario import Scenario, load
 from harness.scenario.fault_table import no_heuristics
 from harness.scenario.model import COORDINATOR
-from harness.scenario.naming import find_protocol, named_protocol
+from harness.scenario.naming import OwnProtocol, find_protocol, named_protocol
 from harness.search.topology import skeleton
 
 FAULTS = tuple(str(do) for do in Do if do not in (Do.RESTART, Do.HEAL))
@@ -52,7 +53,7 @@ class Order:
 
 def of_protocol(name: str, databases: int | None, clients: int, runtime: str) -> Order:
     top = {"protocol": named_protocol(name, "--protocol")[1], "timeout": _TIMEOUT}
-    return Order(top, databases, (COORDINATOR,), clients, runtime)
+    return _vetted(Order(top, databases, (COORDINATOR,), clients, runtime))
 
 
 def like(scenario: Scenario, clients: int, runtime: str) -> Order:
@@ -62,7 +63,17 @@ def like(scenario: Scenario, clients: int, runtime: str) -> Order:
     if not scenario.heartbeats:  # There the length of a time-out decides who is suspected.
         top["timeout"] = _TIMEOUT
     homes = dict.fromkeys(txn.home for txn in scenario.transactions if not txn.local)
-    return Order(top, databases, tuple(homes) or (COORDINATOR,), clients, runtime)
+    return _vetted(Order(top, databases, tuple(homes) or (COORDINATOR,), clients, runtime))
+
+
+def _vetted(order: Order) -> Order:
+    """A seed must mean the same to every worker, and to whoever replays it."""
+    if isinstance(order.top["protocol"], OwnProtocol):
+        topology = order.topology(random.Random(0))
+        writes = [f"{database}.sample += 1" for database in topology["databases"]]
+        txns = [{"ops": writes}, {"ops": writes, "decide": "abort"}]
+        check_determinism(load({**topology, "clients": 1, "transactions": txns}))
+    return order
 
 
 def survivable(scenario: Scenario) -> tuple[str, ...]:
