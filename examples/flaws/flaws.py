@@ -1,17 +1,31 @@
 """Ten mistakes that real coordinators and databases have shipped, each as a change to `2pc`."""
 
-from actors import Coordinator, Kind, NodeSpec, Participant, Record, State, TwoPhaseCommit
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from actors import (
+    Coordinator,
+    Database,
+    Entry,
+    Kind,
+    Message,
+    NodeSpec,
+    Participant,
+    Record,
+    State,
+    TwoPhaseCommit,
+)
 
 
 class NeverAsks(Participant):
     """Waits to be told, as a database under XA does. That alone is no flaw."""
 
-    def inquire(self):
+    def inquire(self) -> None:
         pass
 
 
 class ForcesNoPrepare(Participant):
-    def log(self, kind, /, *, force=False, **body):
+    def log(self, kind: str, /, *, force: bool = False, **body: Any) -> None:
         super().log(kind, force=force and kind != Record.PREPARED, **body)
 
 
@@ -22,12 +36,12 @@ class VolatilePrepare(TwoPhaseCommit):
 
 
 class PreparesAnyWork(NeverAsks):
-    def on_store_done(self):
+    def on_store_done(self) -> None:
         if self.state is State.WORKING:
             self.enter(State.VOTING)
             self.store.prepare()
 
-    def vote_yes(self):
+    def vote_yes(self) -> None:
         self.send(self.coordinator, Kind.WORK_DONE, execution=None)
         self.await_decision()
 
@@ -35,11 +49,11 @@ class PreparesAnyWork(NeverAsks):
 class LogsFirst(Coordinator):
     """Work may be prepared from the start, so a restart must know of it. That is no flaw."""
 
-    def ship(self, orders):
+    def ship(self, orders: Mapping[str, Mapping[str, Any]]) -> None:
         self.log(Record.BEGIN, force=True, participants=tuple(orders))
         super().ship(orders)
 
-    def on_all_worked(self):
+    def on_all_worked(self) -> None:
         self.ask_for_votes()
 
 
@@ -53,37 +67,40 @@ class RedoesLate(NeverAsks):
     """Keeps the operations in a `redo` record, since its store forgets what was prepared."""
 
     ops = ()
-    outwaits_locks = property(lambda self: self.state is State.RESTARTED)
 
-    def run(self, work):
+    @property
+    def outwaits_locks(self) -> bool:
+        return self.state is State.RESTARTED
+
+    def run(self, work: Mapping[str, Any]) -> None:
         self.ops = work["ops"]
         super().run(work)
 
-    def log(self, kind, /, **body):
+    def log(self, kind: str, /, **body: Any) -> None:
         if kind == Record.PREPARED:
             kind, body = "redo", {**body, "ops": self.ops}
         super().log(kind, **body)
 
-    def on_recover(self, entries):
+    def on_recover(self, entries: Sequence[Entry]) -> None:
         if entries[-1].kind == "redo":
             self.recall(entries[-1])
             self.ops = entries[-1].body["ops"]
             self.enter(State.RESTARTED)
             self.start_redo()
 
-    def start_redo(self):
+    def start_redo(self) -> None:
         self.set_timer("redo")  # The mistake: until then, its keys are free for anyone.
 
-    def on_redo_timeout(self):
+    def on_redo_timeout(self) -> None:
         self.store.execute(self.ops)
 
-    def on_store_done(self):
+    def on_store_done(self) -> None:
         if self.state is State.RESTARTED:
             self.store.prepare()
             self.await_decision()
         super().on_store_done()
 
-    def on_commit(self, message):
+    def on_commit(self, message: Message) -> None:
         if self.state is not State.RESTARTED:  # It will be repeated.
             super().on_commit(message)
 
@@ -94,7 +111,9 @@ class OpenBeforeRedo(TwoPhaseCommit):
     records = (*TwoPhaseCommit.records, "redo")
     timers = (*TwoPhaseCommit.timers, "redo")
 
-    def nodes(self, coordinators, databases, options):
+    def nodes(
+        self, coordinators: Sequence[str], databases: Sequence[Database], options: Mapping[str, Any]
+    ) -> list[NodeSpec]:
         return [
             NodeSpec(n.name, RedoesLate, n.name, n.local_role, {Kind.YES: "redo"}, voter=n.name)
             if n.database
@@ -104,7 +123,7 @@ class OpenBeforeRedo(TwoPhaseCommit):
 
 
 class PresumesTooSoon(Coordinator):
-    def on_decision_req(self, message):
+    def on_decision_req(self, message: Message) -> None:
         self.send(message.sender, self.decision or Kind.ABORT)
 
 
@@ -115,7 +134,7 @@ class EagerRecovery(TwoPhaseCommit):
 
 
 class TellsOnce(Coordinator):
-    def on_resend_timeout(self):
+    def on_resend_timeout(self) -> None:
         self.close()
 
 
@@ -126,7 +145,7 @@ class GiveUp(TwoPhaseCommit):
 
 
 class RollsBackOnError(Coordinator):
-    def on_resend_timeout(self):
+    def on_resend_timeout(self) -> None:
         self.decide(Kind.ABORT)
 
 
@@ -137,7 +156,7 @@ class AbortAfterDecision(TwoPhaseCommit):
 
 
 class HearsOnlyYes(Coordinator):
-    def on_no(self, message):
+    def on_no(self, message: Message) -> None:
         if self.state is State.VOTING:
             self.on_yes(message)
         else:
@@ -151,7 +170,7 @@ class FalseYes(TwoPhaseCommit):
 
 
 class AbortsOnItsTimer(Participant):
-    def on_inquire_timeout(self):
+    def on_inquire_timeout(self) -> None:
         self.apply(Kind.ABORT)
 
 
@@ -162,7 +181,7 @@ class ImpatientParticipant(TwoPhaseCommit):
 
 
 class StopsAtANo(Coordinator):
-    def decide(self, decision, refuser=None):
+    def decide(self, decision: Kind, refuser: str | None = None) -> None:
         if refuser:
             self.record(decision)
             self.close()
@@ -179,12 +198,12 @@ class PartialAbort(TwoPhaseCommit):
 class CleansUpOnce(Coordinator):
     recovered = False
 
-    def on_recover(self, entries):
+    def on_recover(self, entries: Sequence[Entry]) -> None:
         super().on_recover(entries)
         if self.decision:
             self.recovered = True
 
-    def close(self):
+    def close(self) -> None:
         if self.recovered:
             self.enter(State.DECIDED)
         else:

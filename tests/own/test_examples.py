@@ -65,7 +65,7 @@ def test_redo_before_new_work_cures_its_flaw(own):
 @pytest.mark.long
 @pytest.mark.timeout(600)
 def test_explore_finds_every_flaw_in_time():
-    command = [sys.executable, ROOT / "benchmarks" / "flaws.py"]
+    command = [sys.executable, ROOT / "benchmarks" / "flaw_hunt.py"]
     done = subprocess.run(command, env=environment(), capture_output=True, encoding="utf-8")
     assert (done.returncode, done.stdout.count("the same")) == (0, len(BREAKS)), done.stdout
 
