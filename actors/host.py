@@ -4,13 +4,13 @@ Inputs go into `inbox`, and `advance` turns them into `steps`. A `send` step *is
 runtime carries it to its peer.
 """
 
-import traceback
 from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import msgpack
 
+from actors import blame
 from actors.checkpoint import DATA_RECORDS, survivors
 from actors.disk import Disk
 from actors.effects import (
@@ -48,7 +48,7 @@ class RoleError(Exception):
     def explain(self) -> str:
         if self.__cause__ is None:
             return str(self)
-        return f"{self}:\n{''.join(traceback.format_exception(self.__cause__)).rstrip()}"
+        return f"{self}:\n{blame.evidence(self.__cause__)}"
 
 
 class Audit(NamedTuple):
@@ -253,10 +253,12 @@ class Host:
     def _call(self, role: Role, handler: str, arguments: tuple[Any, ...]) -> deque[Effect]:
         was = role.state
         try:
-            getattr(role, handler)(*arguments)
+            if self.spec.guard:
+                self.spec.guard(role, handler, arguments)
+            else:
+                getattr(role, handler)(*arguments)
         except Exception as error:
-            where = f"{type(role).__name__}.{handler} for {role.txn}"
-            raise RoleError(f"{self.spec.name} raised an exception in {where}") from error
+            raise RoleError(blame.accusation(role, handler, arguments, error)) from error
         if vars(role) and (role.txn not in self.roles or role.state != was):
             self.roles[role.txn] = role
             self._trace(Verb.STATE, _state_name(role), txn=role.txn)

@@ -1,6 +1,6 @@
 """What a protocol declares about itself, so that the harness never needs to know its name."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
@@ -66,6 +66,10 @@ class NodeSpec:
 
     voter: str = ""
     """For a database with no prepared state, the agent that votes and decides in its place."""
+    quorum: tuple[str, ...] = ()
+    """Nodes of which a majority must run, or this one may block under a non-blocking protocol."""
+    guard: Callable[[Role, str, tuple[Any, ...]], None] | None = None
+    """What calls the handlers of a user's protocol. The harness sets it."""
 
     def hears_of(self, peer: str) -> bool:
         return self.watches is None or peer in self.watches
@@ -126,6 +130,8 @@ class Protocol:
     """Whether that is all it promises, so that a search accepts an anomaly across sites."""
     axioms: ClassVar[str] = ""
     """The definition of Chrysanthis and Ramamritham that it follows: `2pc`, `e2pc` or none."""
+    overrides: ClassVar[tuple[type[Role], ...]] = ()
+    """In a user's subclass of a protocol: roles that run in place of those that they extend."""
 
     def nodes(
         self, coordinators: Sequence[str], databases: Sequence[Database], options: Mapping[str, Any]

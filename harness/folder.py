@@ -29,7 +29,7 @@ class RunFolder:
         folder = cls(claim(parent, scenario.name))
         about = {"runtime": runtime, "seed": scenario.seed, "nodes": scenario.names}
         folder.write_json(RUN_MARKER, {"format": FORMAT, "scenario": scenario.name, **about})
-        folder.write("scenario.toml", to_toml(scenario))
+        folder.write("scenario.toml", to_toml(scenario, folder.path))
         tracefile.create(folder.path / "trace")
         for name in scenario.names:
             folder.node(name).mkdir(parents=True)

@@ -5,11 +5,12 @@ key. The socket is also the node's lifeline: either side sees the other's death 
 """
 
 import struct
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from pathlib import Path
 
 from actors.protocol import NodeSpec, Settings
+from actors.usercode import Package
 
 READ_BYTES = 1 << 16
 PID = struct.Struct("=q")
@@ -46,6 +47,8 @@ class Report(StrEnum):
 class Launch:
     """The first thing that a node reads, pickled."""
 
+    code: Package | None = field(default=None, kw_only=True)
+    """The files of a user's protocol. It comes first, since `spec` names their classes."""
     spec: NodeSpec
     settings: Settings
     folder: Path

@@ -22,6 +22,7 @@ class NonBlocking(Check):
             return
         down = [node for node, remains in ending.nodes.items() if not remains.running]
         excused = {node for node, on in reliance.items() if on.intersection(down)}
+        excused |= {s.name for s in cast if 0 < len(s.quorum) <= 2 * len({*s.quorum} & {*down})}
         if nodes := [node for node in ending.in_doubt(case) if node not in excused]:
             message = f"{case.txn.id} is in doubt at {listing(nodes)}, with {listing(down)} down"
             yield self.violation(case.txn.id, message, nodes)

@@ -140,14 +140,18 @@ class Witness:
     _impose = _deny
 
     def _send(self, step: Step) -> None:
+        if step.kind == Kind.YES and self.voter == self.node:
+            self._vouch(self.about(step.txn))
         if step.kind == Kind.YES or (step.kind == Kind.READ_ONLY and self.about(step.txn).released):
             self.about(step.txn).voted_yes = True
         elif step.kind == Kind.NO:
             self.about(step.txn).hindered = True
         elif step.kind == Kind.ALIVE and self.voter:
-            facts = self.about(step.txn)
-            if facts.seen is None and not facts.local:
-                self._count(facts)
+            self._vouch(self.about(step.txn))
+
+    def _vouch(self, facts: Facts) -> None:
+        if facts.seen is None and not facts.local:
+            self._count(facts)
 
     def _count(self, facts: Facts) -> None:
         """The execution under way is part of the history: it is voted on, or it commits."""
@@ -307,6 +311,8 @@ class Witness:
                 self.values.update({key: value or 0 for key, value in writes.items()})
                 self.writers.update(dict.fromkeys(writes, txn))
                 self.decided.append(txn)
+        elif self.voter == self.node and step.verb == Verb.LOG and not facts.rerun:
+            facts.prepared = False  # It is its own agent, so its record does decide.
         elif self.voter and (not facts.local or step.kind == StoreEvent.ABORTED):
             facts.prepared = False
             return  # It may run again. A local transaction that will not has its `abort` record.

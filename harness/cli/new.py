@@ -1,23 +1,25 @@
 """`indoubt new`."""
 
+import json
 import shlex
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
-from actors.protocol import Database, Protocol
+from actors.protocol import Protocol
 from actors.protocols import PROTOCOLS
+from actors.vocabulary import Kind
 from harness.errors import ScenarioError
 from harness.report.terminal import say
-from harness.scenario.fields import fold, suggest
-from harness.scenario.model import COORDINATOR
+from harness.scenario import load
+from harness.scenario.naming import named_protocol, seen_from
 from harness.scenario.schema import FORMAT
 
 _STARTER = """\
 format = {format}
 description = "{victim} loses power just after its YES, and finishes the transfer when it is back."
-protocol = "{protocol}"
+protocol = {protocol}
 
 [databases.a]
 {a}data = {{ alice = 100 }}
@@ -44,15 +46,17 @@ data = {{ a.alice = 90, b.bob = 10 }}
 """
 
 
-def _starter(protocol: Protocol) -> str:
+def _starter(protocol: Protocol, reference: str, folder: Path) -> str:
     own = [f'protocol = "{name}"\n' for name in protocol.joins] or [""]
     replicas = "replicas = 2\n" * protocol.replicated
-    first = Database("a", (*protocol.joins, protocol.name)[0])
-    defaults = {key: option.choices[0] for key, option in protocol.options.items()}
-    nodes = protocol.nodes([COORDINATOR], [first], defaults)
+    first = {"protocol": protocol.joins[0]} if protocol.joins else {}
+    nodes = load({"protocol": reference, "databases": {"a": first}}).nodes
+    if Kind.YES not in protocol.messages:
+        cause = f"the starter's fault follows a YES, and {protocol.name} has no such message"
+        raise ScenarioError(f"--protocol: {cause}. Start from `indoubt new`, and edit that.")
     return _STARTER.format(
         format=FORMAT,
-        protocol=protocol.name,
+        protocol=json.dumps(seen_from(reference, folder), ensure_ascii=False),
         victim=next(spec.name for spec in nodes if spec.database),
         a=own[0] + replicas,
         b=own[-1] + replicas,
@@ -61,12 +65,12 @@ def _starter(protocol: Protocol) -> str:
 
 def new(
     file: Annotated[Path | None, Argument(help="Without it, the scenario is printed.")] = None,
-    protocol: Annotated[str, Option(help=f"One of: {', '.join(PROTOCOLS)}.")] = "2pc",
+    protocol: Annotated[
+        str, Option(help=f"FILE.py:CLASS, or one of: {', '.join(PROTOCOLS)}.")
+    ] = "2pc",
 ) -> None:
     """Write a starter scenario."""
-    if fold(protocol) not in PROTOCOLS:
-        raise ScenarioError(f"unknown protocol {protocol!r}. {suggest(protocol, PROTOCOLS)}")
-    text = _starter(PROTOCOLS[fold(protocol)])
+    text = _starter(*named_protocol(protocol, "--protocol"), file.parent if file else Path())
     if file is None:
         say(text.rstrip())
         return

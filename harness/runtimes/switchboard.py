@@ -22,6 +22,7 @@ from harness.errors import HarnessError, ProtocolError
 from harness.folder import RunFolder
 from harness.runtimes.cluster import Cluster
 from harness.runtimes.launcher import PATIENCE_SECONDS, Launcher
+from harness.scenario.naming import package_of
 
 
 class Line:
@@ -89,6 +90,7 @@ class Switchboard:
             self.origin,
             cluster.heartbeat_peers(node),
             virtual_time,
+            code=package_of(cluster.scenario.document["protocol"]),
         )
         line = Line(launch, *self._launcher.spawn())
         self._lines.append(line)

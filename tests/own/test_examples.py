@@ -35,9 +35,10 @@ def broken(result):
 
 @pytest.mark.parametrize("file", [FLAWS / "flaws.py", PAXOS / "paxos_commit.py"])
 def test_an_example_needs_only_the_public_names(file):
+    standard = sys.stdlib_module_names
     for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
         assert not isinstance(node, ast.Import)
-        if isinstance(node, ast.ImportFrom) and node.module not in sys.stdlib_module_names:
+        if isinstance(node, ast.ImportFrom) and node.module.split(".")[0] not in standard:
             assert node.module == "actors"
             assert {alias.name for alias in node.names} <= set(actors.__all__)
 

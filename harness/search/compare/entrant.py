@@ -11,6 +11,7 @@ from actors.protocols import PROTOCOLS
 from harness.errors import ScenarioError
 from harness.scenario import Scenario, load
 from harness.scenario.fields import Mistake, choose, fold
+from harness.scenario.naming import find_protocol
 
 MOST_DATABASES = len(string.ascii_lowercase)
 _FLAGS = {"true": True, "false": False}
@@ -23,18 +24,24 @@ class Entrant:
     options: Mapping[str, Any]
     members: tuple[str, ...]
     """The protocols that its databases run in turn, if it joins others."""
+    reference: str
+    """The protocol as a scenario names it."""
 
     @classmethod
     def read(cls, text: str) -> "Entrant":
         """From `NAME[:WORD,...]`. A word is `option`, `option=value` or a database's protocol."""
-        name, _, words = fold(text).replace(" ", "").partition(":")
+        file, suffix, rest = text.partition(".py:")  # A user's `NAME` has a colon of its own.
+        name, _, words = (rest if suffix else text).partition(":")
+        name = file + suffix + name if suffix else name
+        words = fold(words).replace(" ", "")
         options: dict[str, Any] = {}
         members = []
         try:
-            protocol = PROTOCOLS[choose(name, PROTOCOLS, "protocol", ())]
+            protocol, reference = find_protocol(name)
             for word in filter(None, words.split(",")):
                 key, _, value = word.partition("=")
-                key = choose(key, [*protocol.options, *protocol.joins], f"{name} option", ())
+                known = [*protocol.options, *protocol.joins]
+                key = choose(key, known, f"{protocol.name} option", ())
                 if key in protocol.joins:
                     members.append(key)
                 else:
@@ -42,7 +49,7 @@ class Entrant:
         except Mistake as mistake:
             raise ScenarioError(f"{text}: {mistake.cause}. {mistake.fix}") from None
         label = f"{protocol.name}:{words}".rstrip(":")
-        return cls(label, protocol, options, tuple(members) or _usual_members(protocol))
+        return cls(label, protocol, options, tuple(members) or _usual_members(protocol), reference)
 
     def protocols(self, count: int) -> list[str]:
         """What each of so many databases runs, if they have a say."""
@@ -54,7 +61,7 @@ class Entrant:
         own = dict(zip(names, self.protocols(count), strict=False))
         databases = {name: {"protocol": own[name]} if own else {} for name in names}
         txn = {"ops": [operation.format(name) for name in names], **keys}
-        document = {"protocol": self.protocol.name, "options": dict(self.options)}
+        document = {"protocol": self.reference, "options": dict(self.options)}
         try:
             return load({**document, "databases": databases, "transactions": [txn]})
         except ScenarioError as error:

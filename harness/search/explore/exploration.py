@@ -11,6 +11,7 @@ from typing import Any
 from faults.kinds import Do
 from harness.errors import ScenarioError
 from harness.result import violation_json
+from harness.runner import check_determinism
 from harness.scenario import Scenario
 from harness.scenario.write import dump
 from harness.search import counterexample
@@ -78,6 +79,7 @@ def check_explorable(scenario: Scenario, bounds: Bounds, label: str) -> None:
 def explore(
     scenario: Scenario, bounds: Bounds, folder: Path, progress: Callable[[Exploration], None]
 ) -> Exploration:
+    check_determinism(scenario)
     result = Exploration(scenario.name, scenario.protocol.name, run_dir=str(folder))
     began = time.monotonic()
 
