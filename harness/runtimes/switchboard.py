@@ -23,6 +23,7 @@ from harness.errors import HarnessError, ProtocolError
 from harness.folder import RunFolder
 from harness.runtimes.cluster import Cluster
 from harness.runtimes.launcher import PATIENCE_SECONDS, Launcher
+from harness.scenario.naming import package_of
 
 if TYPE_CHECKING:
     from harness.runtimes.wardens import Wardens
@@ -108,6 +109,7 @@ class Switchboard:
             virtual_time,
             self._wardens.places.get(node) if self._wardens else None,
             self._traced.get(node, 0),
+            code=package_of(cluster.scenario.document["protocol"]),
         )
         line = Line(launch, *self._launcher.spawn())
         self._lines.append(line)

@@ -41,6 +41,8 @@ def init(
         loaded = replace(loaded, seed=runner.checked_seed(seed))
     if loaded.schedule:
         raise ScenarioError(f"{loaded.name}: schedule: only `run` keeps to one. Leave it out.")
+    if loaded.transactions:
+        runner.check_determinism(loaded)
     parent = Path(DEFAULT_PARENT if out is None else out)
     return Testbed(loaded, runner.runtime_named(runtime), parent)
 
@@ -180,4 +182,4 @@ class Testbed:
             document = {**self.scenario.document, "transactions": self._tables}
             faults = pinned({"faults": self._faults}, trace)
             replay = {**document, "seed": self.scenario.seed, "faults": faults}
-            self._folder.write("scenario.toml", dump(replay))
+            self._folder.write("scenario.toml", dump(replay, self._folder.path))
