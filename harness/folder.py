@@ -17,6 +17,10 @@ from harness.scenario.write import to_toml
 
 FORMAT = 1
 DEFAULT_PARENT = "indoubt-runs"
+RESULT_FILE = "result.json"
+ERROR_FILE = "error.txt"
+FINDINGS = ("counterexample", "blocking")
+"""A search writes STEM.toml, and a run of it in the folder STEM."""
 _LONGEST_NAME = 40
 
 
@@ -27,16 +31,21 @@ class RunFolder:
     @classmethod
     def create(cls, parent: Path, scenario: Scenario, runtime: str) -> "RunFolder":
         folder = cls(claim(parent, scenario.name))
-        about = {"runtime": runtime, "seed": scenario.seed, "nodes": scenario.names}
-        folder.write_json(RUN_MARKER, {"format": FORMAT, "scenario": scenario.name, **about})
-        folder.write("scenario.toml", to_toml(scenario))
-        tracefile.create(folder.path / "trace")
-        for name in scenario.names:
-            folder.node(name).mkdir(parents=True)
-            tracefile.create(folder.node(name) / "trace")
-            (folder.node(name) / "stderr").touch()
+        folder.fill(scenario, runtime)
         _point_latest(folder.path)
         return folder
+
+    def fill(self, scenario: Scenario, runtime: str) -> None:
+        """Write what is there before the first step."""
+        about = {"runtime": runtime, "seed": scenario.seed, "nodes": scenario.names}
+        about |= _for_reports(scenario)
+        self.write_json(RUN_MARKER, {"format": FORMAT, "scenario": scenario.name, **about})
+        self.write("scenario.toml", to_toml(scenario))
+        tracefile.create(self.path / "trace")
+        for name in scenario.names:
+            self.node(name).mkdir(parents=True)
+            tracefile.create(self.node(name) / "trace")
+            (self.node(name) / "stderr").touch()
 
     def node(self, name: str) -> Path:
         return self.path / "nodes" / name
@@ -81,6 +90,19 @@ def claim(parent: Path, label: str) -> Path:
             cause = "it exists, and is no folder"
         fix = "Name a folder that you can write to with --out."
         raise ScenarioError(f"{parent}: no run folder can be made there ({cause}). {fix}") from None
+
+
+def _for_reports(scenario: Scenario) -> dict[str, Any]:
+    """What a report needs, since it may not load the scenario: that could run the user's code."""
+    nodes = scenario.nodes
+    voters = {node.voter for node in nodes}
+    relays = (n for n in nodes if n.voter or n.relays or (n.serves and not n.promises))
+    return {
+        "protocol": scenario.protocol.name,
+        "description": scenario.description,
+        "databases": {node.name: node.part_of for node in nodes if node.part_of},
+        "never_in_doubt": [node.name for node in relays if node.name not in voters],
+    }
 
 
 def _append(path: Path, steps: Iterable[Step]) -> None:

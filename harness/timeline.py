@@ -41,9 +41,9 @@ def timeline(trace: Sequence[Step], with_txn: bool = True) -> list[Line]:
             text = spell(step, seen[pattern], with_txn or step.txn == DUMMY)
             lines.append(Line(step, text, _remark(step), _is_notable(step, seen[pattern])))
         elif step.verb == Verb.LOST and step.node:
-            index = sends[step.node, abs(step.ref)]
-            remark = ("a late copy is " if step.ref < 0 else "") + _loss(step)
-            lines[index] = lines[index]._replace(remark=remark)
+            if (index := sends.get((step.node, abs(step.ref)), -1)) >= 0:  # A kill tears traces.
+                remark = ("a late copy is " if step.ref < 0 else "") + _loss(step)
+                lines[index] = lines[index]._replace(remark=remark)
         elif step.verb == Verb.FAULT:
             if (index := latest.get(detail.get("node", ""), -1)) >= 0:
                 lines[index] = lines[index]._replace(notable=True)
@@ -118,10 +118,9 @@ def _narrate(step: Step, detail: Body, with_txn: bool = True) -> list[Line]:
         case Verb.HEURISTIC:
             text = f"{node} reports a heuristic {step.kind} of {txn} at {step.peer}"
             return [Line(step, text, "damage" if detail["damage"] else "no damage", True)]
-        case Verb.DENY:
-            return [Line(step, f"{node} denies the {step.kind} of {txn}", detail["why"], True)]
-        case Verb.IMPOSE:
-            return [Line(step, f"{node} imposes the {step.kind} of {txn}", detail["why"], True)]
+        case Verb.DENY | Verb.IMPOSE:
+            text = f"{node} {'denies' if step.verb == Verb.DENY else 'imposes'} the {step.kind}"
+            return [Line(step, f"{text} of {txn}", detail.get("why", ""), True)]
         case Verb.FORGET:
             return [Line(step, f"{node} forgets {txn}")]
         case Verb.CHECKPOINT:

@@ -2,6 +2,7 @@
 
 import signal
 import sys
+from typing import Annotated
 
 import typer
 
@@ -10,15 +11,15 @@ from harness.cli.exits import Exit
 from harness.cli.explore import explore
 from harness.cli.inspect import list_, log
 from harness.cli.new import new
+from harness.cli.report import report
 from harness.cli.run import run
 from harness.cli.soak import soak
 from harness.errors import HarnessError, ProtocolError, ScenarioError
-from harness.report.terminal import complain
+from harness.report.terminal import complain, say
 
 app = typer.Typer(
     help="Find out whether a commit protocol survives a failure.",
     no_args_is_help=True,
-    add_completion=False,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
@@ -29,6 +30,28 @@ app.command()(compare)
 app.command("list")(list_)
 app.command()(new)
 app.command()(log)
+app.command()(report)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib import metadata  # Slow to import.
+
+        try:
+            say(f"indoubt {metadata.version('indoubt')}")
+        except metadata.PackageNotFoundError:
+            say("indoubt, run from a checkout that is not installed")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version."),
+    ] = False,
+) -> None:
+    """Holds the options that belong to no command."""
 
 
 def main() -> None:

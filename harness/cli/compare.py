@@ -8,8 +8,9 @@ from typer import Argument, Option
 
 from actors.protocols import PROTOCOLS
 from faults.kinds import Do
-from harness.cli import searching
-from harness.cli.options import Json, MaxFaults, NoRestart, Out
+from harness.cli import completion, searching
+from harness.cli.options import Json, MaxFaults, NoRestart, Out, Report
+from harness.cli.report import add_report
 from harness.errors import ScenarioError
 from harness.folder import DEFAULT_PARENT, claim
 from harness.report.progress import Progress
@@ -22,6 +23,7 @@ def compare(
         Argument(
             metavar="[PROTOCOL...]",
             help="By default all. Options follow a colon: 2pc:cooperative,recovery=revote.",
+            autocompletion=completion.protocols,
         ),
     ] = None,
     databases: Annotated[int, Option(metavar="N", help="How many take part.")] = 2,
@@ -36,6 +38,7 @@ def compare(
     ] = "1m",
     out: Out = Path(DEFAULT_PARENT),
     as_lines: Json = False,
+    with_report: Report = False,
 ) -> None:
     """Put protocols side by side: their costs, or with --faults what they survive."""
     # Imported here, so that `indoubt run` starts without them.
@@ -56,6 +59,10 @@ def compare(
         for entrant, row in zip(entrants, rows, strict=True):
             row["cost"] = costs(entrant, count)
         say("\n".join(map(json.dumps, rows) if as_lines else cost_table(rows)))
+        if with_report:
+            folder = claim(out, "compare")
+            searching.store(folder, {"rows": rows, "max_faults": None, "repairs": False})
+            add_report(folder, as_lines)
         return
 
     alone = [kind for kind in FAULTS if kind != Do.RESTART]  # That one needs a crash before it.
@@ -76,3 +83,6 @@ def compare(
     if not as_lines:
         say("\n".join(fault_table(rows, most, not no_restart)))
         say(f"\nA scenario for each cell that is not safe: {folder}/PROTOCOL-KIND/")
+    searching.store(folder, {"rows": rows, "max_faults": most, "repairs": not no_restart})
+    if with_report:
+        add_report(folder, as_lines)

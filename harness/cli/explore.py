@@ -5,8 +5,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from harness.cli import searching
-from harness.cli.options import Json, MaxFaults, NoRestart, Out
+from harness.cli import completion, searching
+from harness.cli.options import Json, MaxFaults, NoRestart, Out, Report
 from harness.folder import DEFAULT_PARENT, claim
 from harness.report.progress import Progress
 from harness.runner import prepare
@@ -14,7 +14,12 @@ from harness.runner import prepare
 
 def explore(
     target: Annotated[
-        str, Argument(metavar="FILE|NAME", help="Its own faults and expectations are ignored.")
+        str,
+        Argument(
+            metavar="FILE|NAME",
+            help="Its own faults and expectations are ignored.",
+            autocompletion=completion.scenarios,
+        ),
     ],
     faults: Annotated[
         str,
@@ -31,6 +36,7 @@ def explore(
     ] = None,
     out: Out = Path(DEFAULT_PARENT),
     as_lines: Json = False,
+    with_report: Report = False,
 ) -> None:
     """Try every placement of faults and every order of messages."""
     # Imported here, so that `indoubt run` starts without them.
@@ -49,7 +55,12 @@ def explore(
     folder = claim(out, f"explore-{scenario.name}")
     with Progress() as progress:
         result = exploration.explore(scenario, bounds, folder, searching.explored(progress))
-    interrupted = result.stopped is exploration.Stopped.INTERRUPTED
     searching.conclude(
-        result, as_lines, lambda: show_exploration(target, bounds, result), interrupted
+        result,
+        lambda: show_exploration(target, bounds, result),
+        as_lines=as_lines,
+        with_report=with_report,
+        interrupted=result.stopped is exploration.Stopped.INTERRUPTED,
+        faults=bounds.faults,
+        repairs=bounds.repairs,
     )

@@ -7,19 +7,24 @@ from typing import Annotated
 
 from typer import Argument
 
+from harness.cli.completion import among
 from harness.cli.options import Json
 from harness.errors import ScenarioError
 from harness.folder import DEFAULT_PARENT
 from harness.report.catalogue import SECTIONS, section_text
 from harness.report.log import find_logs, log_json, log_text, logs_of_run, read_log
-from harness.report.terminal import say
+from harness.report.terminal import inform, say
 from harness.scenario.fields import fold, suggest
+from harness.scenario.loading import is_run
 
 _LATEST = Path(DEFAULT_PARENT, "latest")
 
 
 def list_(
-    section: Annotated[str | None, Argument(help=f"One of: {', '.join(SECTIONS)}.")] = None,
+    section: Annotated[
+        str | None,
+        Argument(help=f"One of: {', '.join(SECTIONS)}.", autocompletion=among(SECTIONS.keys)),
+    ] = None,
     as_lines: Json = False,
 ) -> None:
     """Show the protocols, faults, properties and shipped scenarios."""
@@ -43,7 +48,15 @@ def log(
     names_a_node = fold(str(run)) in map(fold, logs_of_run(_LATEST)) and not os.path.exists(run)
     if node is None and names_a_node:
         run, node = _LATEST, str(run)
-    logs = {name: read_log(file) for name, file in find_logs(run, node).items()}
+    from harness.report.stored import no_verdict  # `indoubt run` starts without it.
+
+    folder = next(filter(is_run, (run, run / "latest")), None)
+    if cause := folder and no_verdict(folder):
+        (inform if as_lines else say)(f"{folder}: this run has no verdict: {cause}.")
+    if cause and folder and not logs_of_run(folder):
+        inform("It has no logs either: a simulated run writes them only as it ends.")
+        return
+    logs = {name: read_log(file, bool(cause)) for name, file in find_logs(run, node).items()}
     if as_lines:
         say("\n".join(json.dumps(log_json(*item), default=repr) for item in logs.items()))
     else:

@@ -8,6 +8,7 @@ from typer import Argument, Option
 
 from actors.protocol import Database, Protocol
 from actors.protocols import PROTOCOLS
+from harness.cli import completion
 from harness.errors import ScenarioError
 from harness.report.terminal import say
 from harness.scenario.fields import fold, suggest
@@ -61,7 +62,9 @@ def _starter(protocol: Protocol) -> str:
 
 def new(
     file: Annotated[Path | None, Argument(help="Without it, the scenario is printed.")] = None,
-    protocol: Annotated[str, Option(help=f"One of: {', '.join(PROTOCOLS)}.")] = "2pc",
+    protocol: Annotated[
+        str, Option(help=f"One of: {', '.join(PROTOCOLS)}.", autocompletion=completion.protocols)
+    ] = "2pc",
 ) -> None:
     """Write a starter scenario."""
     if fold(protocol) not in PROTOCOLS:

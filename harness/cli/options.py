@@ -8,4 +8,5 @@ from typer import Option
 Json = Annotated[bool, Option("--json", help="Print JSON, one object a line.")]
 MaxFaults = Annotated[int, Option(metavar="N", help="How many faults in one run.")]
 NoRestart = Annotated[bool, Option("--no-restart", help="Nodes stay down, and partitions stay.")]
+Report = Annotated[bool, Option("--report", help="Also write report.html in the folder.")]
 Out = Annotated[Path, Option(metavar="DIR", help="Where to make the run's folder.")]

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from pathlib import Path
 from typing import Annotated
 
@@ -9,63 +10,103 @@ import typer
 from typer import Argument, Option
 
 from harness import runner
+from harness.cli import completion
 from harness.cli.exits import Exit
-from harness.cli.options import Json, Out
+from harness.cli.options import Json, Out, Report
+from harness.cli.report import add_report
+from harness.cli.scoresheet import Scoresheet
 from harness.errors import ProtocolError, ScenarioError
-from harness.folder import DEFAULT_PARENT
+from harness.folder import DEFAULT_PARENT, ERROR_FILE, RunFolder
 from harness.report.run import show_run, show_verdict
 from harness.report.terminal import complain, inform, say
-from harness.result import as_json
+from harness.result import Result, as_json
 from harness.runtimes import RUNTIMES
 from harness.scenario import Scenario
-from harness.scenario.loading import find
+from harness.scenario.loading import find, is_run
 
 
 def run(
     targets: Annotated[
-        list[str], Argument(metavar="FILE|FOLDER|NAME...", help="A NAME is like 2pc/commit.")
+        list[str],
+        Argument(
+            metavar="FILE|FOLDER|NAME...",
+            help="A NAME is like 2pc/commit.",
+            autocompletion=completion.scenarios,
+        ),
     ],
     runtime: Annotated[
         str | None,
-        Option(help=f"{', '.join(RUNTIMES)}. By default process, or lockstep for a schedule."),
+        Option(
+            help=f"{', '.join(RUNTIMES)}. By default process, or lockstep for a schedule.",
+            autocompletion=completion.runtimes,
+        ),
     ] = None,
     seed: Annotated[int | None, Option(help="Replaces the scenario's seed.")] = None,
     out: Out = Path(DEFAULT_PARENT),
     as_lines: Json = False,
     verbose: Annotated[bool, Option("--verbose", "-v", help="Show every step.")] = False,
+    with_report: Report = False,
+    junit: Annotated[
+        Path | None, Option(metavar="FILE", help="Also write the verdicts as JUnit XML.")
+    ] = None,
 ) -> None:
     """Run scenarios and judge them."""
-    runtime = None if runtime is None else runner.runtime_named(runtime)
-    scenarios = _load_all(targets, None if seed is None else runner.checked_seed(seed))
-    failures = 0
-    for label, scenario in scenarios:
-        if scenario.schedule and runtime == "process":
-            inform(f"{label}: only sim and lockstep keep to a schedule")
-        try:
-            result = runner.run(scenario, runtime=runtime, out=out)
-        except ProtocolError as error:
-            failures += 1
-            complain(f"{label}: {error}")
-            if as_lines:
-                say(json.dumps({"scenario": scenario.name, "ok": False, "problems": [str(error)]}))
-            continue
-        failures += not result.ok
-        if as_lines:
-            say(json.dumps(as_json(result)))
-        elif len(scenarios) == 1:
-            show_run(label, scenario, result, verbose)
-        elif result.ok and not verbose:
-            show_verdict(result, label)
-        else:
-            say()
-            show_run(label, scenario, result, verbose)
-            say()
+    with Scoresheet(junit) as sheet:
+        runtime = None if runtime is None else runner.runtime_named(runtime)
+        scenarios = _load_all(targets, None if seed is None else runner.checked_seed(seed), sheet)
+        sheet.expect([label for label, _ in scenarios])
+        for label, scenario in scenarios:
+            if scenario.schedule and runtime == "process":
+                inform(f"{label}: only sim and lockstep keep to a schedule")
+            try:
+                result = runner.run(scenario, runtime=runtime, out=out)
+            except ProtocolError as error:
+                sheet.enter(error)
+                folder = _show_error(label, scenario, error, out, as_lines)
+            else:
+                sheet.enter(result)
+                folder = Path(result.run_dir)
+                if as_lines:
+                    say(json.dumps(as_json(result)))
+                else:
+                    _show(label, scenario, result, verbose, alone=len(scenarios) == 1)
+            if with_report and folder:
+                add_report(folder, as_lines)
+    failures = sheet.failures
     if len(scenarios) > 1 and not as_lines:
         say(f"{len(scenarios) - failures} ok, {failures} failed", "red" if failures else "green")
     raise typer.Exit(Exit.FAILED if failures else Exit.OK)
 
 
-def _load_all(targets: list[str], seed: int | None) -> list[tuple[str, Scenario]]:
+def _show(label: str, scenario: Scenario, result: Result, verbose: bool, alone: bool) -> None:
+    if alone:
+        show_run(label, scenario, result, verbose)
+    elif result.ok and not verbose:
+        show_verdict(result, label)
+    else:
+        say()
+        show_run(label, scenario, result, verbose)
+        say()
+
+
+def _show_error(
+    label: str, scenario: Scenario, error: ProtocolError, out: Path, as_lines: bool
+) -> Path | None:
+    """Returns the run's folder, which the error names, and keeps the error there for a report."""
+    complain(f"{label}: {error}")
+    if as_lines:
+        say(json.dumps({"scenario": scenario.name, "ok": False, "problems": [str(error)]}))
+    with runner.on_this_machine():
+        for folder in out.glob("*-[0-9]*"):
+            if re.search(rf" {re.escape(str(folder))}(?![\w-])", str(error)) and is_run(folder):
+                RunFolder(folder).write(ERROR_FILE, f"{error}\n")
+                return folder
+    return None
+
+
+def _load_all(
+    targets: list[str], seed: int | None, sheet: Scoresheet
+) -> list[tuple[str, Scenario]]:
     """Validate every file before the first process starts, and report all that are wrong."""
     scenarios, errors = [], []
     for target in targets:
@@ -83,5 +124,6 @@ def _load_all(targets: list[str], seed: int | None) -> list[tuple[str, Scenario]
     for message in errors:
         complain(message)
     if errors:
+        sheet.cause = "\n".join(errors)
         raise typer.Exit(Exit.BAD_INPUT)
     return scenarios

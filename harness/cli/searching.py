@@ -2,17 +2,24 @@
 
 import contextlib
 import json
-from collections.abc import Callable, Iterator, Sequence
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import typer
 
+from harness import runner
 from harness.cli.exits import Exit
-from harness.errors import HarnessError, ScenarioError
+from harness.cli.report import add_report
+from harness.errors import HarnessError, ProtocolError, ScenarioError
+from harness.folder import ERROR_FILE, FINDINGS, RESULT_FILE, RunFolder
 from harness.report.progress import Progress
 from harness.report.terminal import say
+from harness.runtimes import simulated
+from harness.runtimes.recorder import Recorder
+from harness.scenario import load
 from harness.scenario.fields import Mistake, choose, fold, seconds
 
 if TYPE_CHECKING:
@@ -68,15 +75,47 @@ def explored(progress: Progress, prefix: str = "") -> Callable[["Exploration"], 
     return report
 
 
-def conclude(result: Any, as_lines: bool, show: Callable[[], None], interrupted: bool) -> NoReturn:
-    report = asdict(result)
+def conclude(
+    result: Any,
+    show: Callable[[], None],
+    *,
+    as_lines: bool,
+    with_report: bool,
+    interrupted: bool,
+    **also_stored: object,
+) -> NoReturn:
+    content = asdict(result)
     if as_lines:
-        say(json.dumps(report))
+        say(json.dumps(content))
     else:
         show()
+    store(Path(result.run_dir), also_stored | content)
+    if with_report:
+        add_report(Path(result.run_dir), as_lines)
+    raise typer.Exit(Exit.INTERRUPTED if interrupted else Exit.OK if result.ok else Exit.FAILED)
+
+
+def store(folder: Path, result: Mapping[str, object]) -> None:
+    """Save the result, and a run of each scenario found, since a report runs nothing."""
     try:
-        text = json.dumps({"format": FORMAT, **report}, indent=2)
-        Path(result.run_dir, "result.json").write_text(text + "\n", encoding="utf-8")
+        text = json.dumps({"format": FORMAT, **result}, indent=2)
+        (folder / RESULT_FILE).write_text(text + "\n", encoding="utf-8")
+        for stem in FINDINGS:
+            for file in (*folder.glob(f"{stem}.toml"), *folder.glob(f"*/{stem}.toml")):
+                _store_run(file)
     except OSError as error:
         raise HarnessError(f"the result cannot be saved: {error}") from None
-    raise typer.Exit(Exit.INTERRUPTED if interrupted else Exit.OK if result.ok else Exit.FAILED)
+
+
+def _store_run(file: Path) -> None:
+    began, scenario = time.monotonic(), load(file)
+    folder = RunFolder(file.with_suffix(""))
+    folder.path.mkdir()
+    folder.fill(scenario, "sim")
+    recorder = Recorder(scenario, folder.keep)
+    try:
+        findings = runner.play(scenario, simulated(scenario, recorder, folder))
+        runner.conclude(findings, "sim", began, folder)
+    except ProtocolError as error:
+        folder.write(ERROR_FILE, f"{error}\n")
+    runner.write_timeline(folder, recorder.trace)

@@ -7,8 +7,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 from harness import runner
-from harness.cli import searching
-from harness.cli.options import Json, Out
+from harness.cli import completion, searching
+from harness.cli.options import Json, Out, Report
 from harness.errors import ScenarioError
 from harness.folder import DEFAULT_PARENT, claim
 from harness.report.progress import Progress
@@ -29,9 +29,17 @@ _SECONDS_FOR_A_NODE = 0.04
 
 def soak(
     target: Annotated[
-        str | None, Argument(metavar="FILE|NAME", help="Gives the protocol and the databases.")
+        str | None,
+        Argument(
+            metavar="FILE|NAME",
+            help="Gives the protocol and the databases.",
+            autocompletion=completion.scenarios,
+        ),
     ] = None,
-    protocol: Annotated[str | None, Option(metavar="P", help="In place of a file.")] = None,
+    protocol: Annotated[
+        str | None,
+        Option(metavar="P", help="In place of a file.", autocompletion=completion.protocols),
+    ] = None,
     duration: Annotated[
         str | None, Option("--for", metavar="DURATION", help=f"By default {_USUAL_DURATION}.")
     ] = None,
@@ -51,7 +59,9 @@ def soak(
     timeout: Annotated[
         str | None, Option(metavar="DURATION", help="The length of every timer.")
     ] = None,
-    runtime: Annotated[str, Option(help=", ".join(RUNTIMES))] = "process",
+    runtime: Annotated[
+        str, Option(help=", ".join(RUNTIMES), autocompletion=completion.runtimes)
+    ] = "process",
     seed: Annotated[int, Option(metavar="N", help="The first seed.")] = 0,
     jobs: Annotated[int, Option(metavar="N", help="Local processes that share the seeds.")] = 1,
     cluster: Annotated[
@@ -59,6 +69,7 @@ def soak(
     ] = None,
     out: Out = Path(DEFAULT_PARENT),
     as_lines: Json = False,
+    with_report: Report = False,
 ) -> None:
     """Run random transfers under random faults."""
     # Imported here, so that `indoubt run` starts without them.
@@ -110,7 +121,13 @@ def soak(
             progress.show(seconds, text, share)
 
         summary = Campaign(order, effort, sample.protocol, folder).run(report)
-    searching.conclude(summary, as_lines, lambda: show_soak(summary), summary.interrupted)
+    searching.conclude(
+        summary,
+        lambda: show_soak(summary),
+        as_lines=as_lines,
+        with_report=with_report,
+        interrupted=summary.interrupted,
+    )
 
 
 def _not_both(first: str, one: object, second: str, other: object) -> None:

@@ -10,7 +10,7 @@ from harness.report.terminal import columns, counted
 Rows = Sequence[Mapping[str, Any]]
 
 _WIDTH = 96
-_COUNTS = {
+COUNTS = {
     "messages": "msg",
     "log_writes": "log",
     "forced_writes": "forced",
@@ -20,8 +20,8 @@ _COUNTS = {
 
 def cost_table(rows: Rows) -> Iterator[str]:
     cases = list(rows[0]["cost"])
-    heading = " ".join(_COUNTS.values())
-    yield f"one transaction at {counted(rows[0]['databases'], 'database')}, with no fault"
+    heading = " ".join(COUNTS.values())
+    yield caption(rows[0]["databases"])
     yield ""
     yield from columns(
         [
@@ -34,9 +34,7 @@ def cost_table(rows: Rows) -> Iterator[str]:
 
 
 def fault_table(rows: Rows, max_faults: int, repairs: bool) -> Iterator[str]:
-    size = counted(rows[0]["databases"], "database")
-    extent = f"up to {counted(max_faults, 'fault')}, {'with' if repairs else 'without'} restarts"
-    yield f"one transaction at {size}, {extent}"
+    yield caption(rows[0]["databases"], max_faults, repairs)
     yield ""
     body = ((row["protocol"], *map(_verdict, row["faults"].values())) for row in rows)
     yield from columns([("", *rows[0]["faults"]), *body])
@@ -57,20 +55,32 @@ def autonomy_table(rows: Rows) -> Iterator[str]:
     yield from _members(rows)
 
 
-def _members(rows: Rows) -> Iterator[str]:
+def caption(databases: int, max_faults: int | None = None, repairs: bool = True) -> str:
+    size = f"one transaction at {counted(databases, 'database')}"
+    if max_faults is None:
+        return f"{size}, with no fault"
+    restarts = f"{'with' if repairs else 'without'} restarts"
+    return f"{size}, up to {counted(max_faults, 'fault')}, {restarts}"
+
+
+def member_notes(rows: Rows) -> Iterator[str]:
     sharing: dict[str, list[str]] = {}
     for row in filter(lambda row: row["members"], rows):
         sharing.setdefault(listing(list(dict.fromkeys(row["members"]))), []).append(row["protocol"])
     for members, names in sharing.items():
+        yield f"The databases run {members} under {listing(names)}."
+
+
+def _members(rows: Rows) -> Iterator[str]:
+    for text in member_notes(rows):
         yield ""
-        text = f"The databases run {members} under {listing(names)}."
         yield textwrap.fill(
             text, _WIDTH, initial_indent="  ", subsequent_indent="  ", break_on_hyphens=False
         )
 
 
 def _counts(cost: Mapping[str, int]) -> str:
-    return " ".join(f"{cost[key]:{len(title)}}" for key, title in _COUNTS.items())
+    return " ".join(f"{cost[key]:{len(title)}}" for key, title in COUNTS.items())
 
 
 def _verdict(cell: Mapping[str, Any]) -> str:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from actors import wal
+from actors.vocabulary import Body
 from harness.errors import ScenarioError
 from harness.report.terminal import columns
 from harness.scenario.fields import fold, suggest
@@ -36,7 +37,8 @@ def logs_of_run(run: Path) -> dict[str, Path]:
     return {file.parent.name: file for file in files if os.path.isfile(file)}
 
 
-def read_log(file: Path) -> wal.Contents:
+def read_log(file: Path, unfinished: bool = False) -> wal.Contents:
+    """In an `unfinished` run even the header may be torn, which is no mistake of the user's."""
     try:
         with file.open("rb") as stream:
             if (data := stream.read(len(wal.MAGIC))) == wal.MAGIC:  # Another file may be huge.
@@ -45,7 +47,7 @@ def read_log(file: Path) -> wal.Contents:
         fix = "Check its permissions."
         raise ScenarioError(f"{file}: it cannot be read ({error.strerror}). {fix}") from None
     contents = wal.scan(data)
-    if contents.damage and not contents.offsets[0]:
+    if contents.damage and not contents.offsets[0] and not unfinished:
         fix = "Name a run's folder, or a file called `log` in it."
         raise ScenarioError(f"{file}: {contents.damage}. {fix}")
     return contents
@@ -69,7 +71,7 @@ def log_text(node: str, contents: wal.Contents) -> Iterator[str]:
             record["kind"],
             record["txn"] or "",
             "forced" if record["forced"] else "",
-            " ".join(f"{key}={_plain(value)}" for key, value in record["body"].items()),
+            body_text(record["body"]),
         )
         for record in log_json(node, contents)["records"]
     )
@@ -79,5 +81,9 @@ def log_text(node: str, contents: wal.Contents) -> Iterator[str]:
         yield f"  DAMAGED: {contents.damage}; the node would refuse to start"
 
 
+def body_text(body: Body) -> str:
+    return " ".join(f"{key}={_plain(value)}" for key, value in body.items())
+
+
 def _plain(value: object) -> str:
-    return json.dumps(value, ensure_ascii=False, default=repr).replace('"', "")
+    return json.dumps(value, ensure_ascii=False, default=repr, skipkeys=True).replace('"', "")

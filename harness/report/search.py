@@ -71,12 +71,12 @@ def _coverage(bounds: Bounds, result: Exploration) -> Iterator[str]:
         yield "No running node ever stays in doubt."
 
 
-def _soak_rows(summary: Summary) -> Iterator[tuple[str, str]]:
+def soak_figures(summary: Summary) -> dict[str, str]:
     outcomes = f"{summary.committed:,} committed, {summary.aborted:,} aborted"
     if rest := summary.transactions - summary.committed - summary.aborted:
         outcomes += f", {rest:,} neither"
     faults = ", ".join(f"{count:,} {do}" for do, count in summary.faults.items())
-    rows = {
+    return {
         "transactions": f"{summary.transactions:,}: {outcomes}",
         "faults": f"{summary.faults_fired:,}: {faults}" if faults else "none asked for",
         "elections": f"{summary.elections:,}",
@@ -86,7 +86,10 @@ def _soak_rows(summary: Summary) -> Iterator[tuple[str, str]]:
         "never struck": _some(summary.never_struck) if faults else "",
         "never taken": _some(summary.never_taken),
     }
-    for title, text in rows.items():
+
+
+def _soak_rows(summary: Summary) -> Iterator[tuple[str, str]]:
+    for title, text in soak_figures(summary).items():
         for number, line in enumerate(textwrap.wrap(text, _WIDTH - 16, break_on_hyphens=False)):
             yield "" if number else title, line
 

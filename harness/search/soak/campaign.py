@@ -1,26 +1,29 @@
 """A whole soak: share out the seeds, add up what comes back, and explain a failure."""
 
 import io
+import json
 import time
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from itertools import count
 from pathlib import Path
 
 from actors.protocol import Protocol
 from actors.step import Verb
 from harness.result import violation_json
+from harness.runner import on_this_machine
 from harness.scenario.model import Outcome
 from harness.scenario.write import dump
 from harness.search import counterexample
 from harness.search.soak import crews
 from harness.search.soak.job import Job, work
 from harness.search.soak.order import Order
+from harness.search.soak.series import SERIES_FILE
 from harness.search.soak.session import Failure
 from harness.search.soak.summary import Summary
-from harness.search.soak.tally import Tally, milliseconds
+from harness.search.soak.tally import Tally
 from harness.search.trial import ERROR
 
 _SIMULATED_SEEDS_A_JOB = 25
@@ -65,6 +68,9 @@ class Campaign:
         except KeyboardInterrupt:
             interrupted = True
         summary = self._summary(interrupted)
+        with on_this_machine():
+            plot = json.dumps(asdict(self._tally.series.plot()))
+            (self._folder / SERIES_FILE).write_text(plot + "\n", encoding="utf-8")
         if failure:
             self._explain(failure, summary)
         elif not summary.committed:
@@ -131,8 +137,8 @@ class Campaign:
             faults={do: tally.faults[do] for do in self._order.faults},
             elections=tally.elections,
             recoveries=tally.recoveries,
-            latency_ms=milliseconds(tally.latency),
-            in_doubt_ms=milliseconds(tally.doubt),
+            latency_ms=tally.latency_ms(),
+            in_doubt_ms=tally.in_doubt_ms(),
             never_struck=tally.never_struck(),
             never_taken=tally.never_taken(declared),
             run_dir=str(self._folder),

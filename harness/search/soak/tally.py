@@ -1,17 +1,14 @@
 """What a soak has done so far, in bounded memory. Tallies of different seeds add up."""
 
-import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 
 from actors.step import GATED, Pattern, Step, StoreEvent, Verb
 from actors.vocabulary import ELECTED, NOTHING, Record
 from faults.notation import spell
-
-_BUCKET_RATIO = 1.05
-_SHORTEST_SECONDS = 1e-6
-_PERCENTILES = {"p50": 0.5, "p90": 0.9, "p99": 0.99, "max": 1.0}
+from harness.search.soak.histogram import bucket, milliseconds
+from harness.search.soak.series import Series
 
 
 @dataclass
@@ -29,16 +26,20 @@ class Tally:
     taken: Counter[tuple[str, str, str]] = field(default_factory=Counter)
     """Steps by node, verb and kind."""
     struck: Counter[tuple[str, str, str]] = field(default_factory=Counter)
+    series: Series = field(default_factory=Series)
 
     def add(self, other: "Tally") -> None:
         for name in (item.name for item in fields(self)):
             if isinstance(own := getattr(self, name), Counter):
                 own.update(getattr(other, name))
+            elif isinstance(own, Series):
+                own.append(other.series)
             else:
                 setattr(self, name, own + getattr(other, name))
 
-    def count(self, trace: Iterable[Step]) -> None:
+    def count(self, trace: Sequence[Step]) -> None:
         """Add a round's steps."""
+        self.series.count(trace)
         submitted: dict[str, float] = {}
         prepared: dict[tuple[str, str], float] = {}
         latest: dict[str, tuple[str, str, str]] = {}
@@ -48,12 +49,12 @@ class Tally:
                 latest[step.node] = step[:3]
                 self.taken[step[:3]] += 1
                 if step.kind == Record.COMMIT and step.txn in submitted:
-                    self.latency[_bucket(step.time - submitted.pop(step.txn))] += 1
+                    self.latency[bucket(step.time - submitted.pop(step.txn))] += 1
             elif verb == Verb.STORE and step.kind == StoreEvent.PREPARED:
                 prepared[step.node, step.txn] = step.time
             elif verb == Verb.STORE and step.kind in (StoreEvent.COMMITTED, StoreEvent.ABORTED):
                 if (since := prepared.pop((step.node, step.txn), None)) is not None:
-                    self.doubt[_bucket(step.time - since)] += 1
+                    self.doubt[bucket(step.time - since)] += 1
             elif verb == Verb.SUBMIT:
                 submitted[step.txn] = step.time
             elif verb == Verb.FAULT and "node" in detail:
@@ -73,18 +74,8 @@ class Tally:
         seen = {step[1:] for step in self.taken}
         return [f"{verb} {kind}" for verb, kind in declared if (verb, kind) not in seen]
 
+    def latency_ms(self) -> dict[str, float]:
+        return milliseconds(self.latency)
 
-def milliseconds(histogram: Counter[int]) -> dict[str, float]:
-    """Percentiles, each at most 5% too high."""
-    figures: dict[str, float] = {}
-    passed = 0
-    for bucket in sorted(histogram):
-        passed += histogram[bucket]
-        for name, share in _PERCENTILES.items():
-            if passed >= share * histogram.total():
-                figures.setdefault(name, float(f"{1000 * _BUCKET_RATIO**bucket:.3g}"))
-    return figures
-
-
-def _bucket(seconds: float) -> int:
-    return math.ceil(math.log(max(seconds, _SHORTEST_SECONDS), _BUCKET_RATIO))
+    def in_doubt_ms(self) -> dict[str, float]:
+        return milliseconds(self.doubt)

@@ -1,0 +1,1 @@
+"""A stored run as a sequence diagram: what to show, where, and in which notation."""

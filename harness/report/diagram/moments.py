@@ -1,0 +1,165 @@
+"""What a node holds at each moment, replayed from its steps, as facts that begin and end."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from actors import wal
+from actors.step import Step, StoreEvent, Verb
+from actors.vocabulary import NOTHING, PRIVATE, STEWARD, Record
+from harness.report.diagram.spans import Condition, Span
+from harness.report.log import body_text
+
+_ENDS_WORK = (StoreEvent.COMMITTED, StoreEvent.ABORTED, StoreEvent.FAILED, StoreEvent.RELEASED)
+
+
+class Fact(NamedTuple):
+    topic: str
+    text: str
+    start: int
+    end: int | None
+    """It holds after the steps from `start` up to, but without, `end`."""
+
+
+@dataclass
+class Written:
+    """One record's life in a log. Its fields are positions in the trace, or None for never."""
+
+    number: int
+    kind: str
+    txn: str
+    start: int
+    on_disk: int | None = None
+    end: int | None = None
+    lost: bool = False
+    """A crash took it, rather than a checkpoint."""
+    body: str = ""
+
+
+@dataclass
+class History:
+    """One node's."""
+
+    facts: list[Fact] = field(default_factory=list)
+    records: list[Written] = field(default_factory=list)
+
+
+def histories(
+    trace: Sequence[Step], spans: Sequence[Span], logs: Mapping[str, wal.Contents]
+) -> dict[str, History]:
+    steps: dict[str, list[tuple[int, Step]]] = {}
+    for index, step in enumerate(trace):
+        if step.node:
+            steps.setdefault(step.node, []).append((index, step))
+    found = {node: _Replay(logs.get(node)).run(own) for node, own in steps.items()}
+    for span in spans:
+        for node, topic, text in _in_words(span):
+            found.setdefault(node, History()).facts.append(Fact(topic, text, span.start, span.end))
+    return found
+
+
+def _in_words(span: Span) -> Iterator[tuple[str, str, str]]:
+    if span.condition is Condition.DOUBT:
+        yield span.node, "in doubt", span.txn
+    elif span.condition is Condition.PARTITION:
+        yield from ((sender, "cannot reach", peer) for sender, peer in sorted(span.cut))
+    else:
+        yield span.node, "is", span.condition
+
+
+class _Replay:
+    def __init__(self, stored: wal.Contents | None) -> None:
+        self._stored = stored
+        self._history = History()
+        self._current: dict[tuple[str, str], tuple[str, int]] = {}
+        self._log: list[Written] = []
+        self._unforced: list[Written] = []
+        self._index = 0
+
+    def run(self, steps: Sequence[tuple[int, Step]]) -> History:
+        self._open_log([step for _, step in steps])
+        for self._index, step in steps:
+            self._follow_state(step)
+            self._follow_log(step)
+        facts = self._history.facts
+        facts += (Fact(topic, *rest, None) for (topic, _), rest in self._current.items())
+        if stored := self._stored:  # Only the file has the bodies, of the records that are left.
+            entries = dict(enumerate(stored.entries, stored.base + 1))
+            for record in self._log:
+                entry = entries.get(record.number)
+                if entry and entry[:2] == (record.kind, record.txn):
+                    record.body = body_text(entry.body)
+        return self._history
+
+    def _set(self, topic: str, key: str, text: str | None) -> None:
+        if old := self._current.pop((topic, key), None):
+            self._history.facts.append(Fact(topic, *old, self._index))
+        if text is not None:
+            self._current[topic, key] = text, self._index
+
+    def _follow_state(self, step: Step) -> None:
+        txn, detail = step.txn, step.detail or NOTHING
+        match step.verb:
+            case Verb.STATE:
+                self._set("state", txn, f"{txn}: {step.kind}" if txn else step.kind)
+            case Verb.FORGET:
+                self._set("state", txn, None)
+            case Verb.SUSPECT | Verb.TRUST:
+                self._set("suspects", step.peer, step.peer if step.verb == Verb.SUSPECT else None)
+            case Verb.CRASH:
+                for topic, key in list(self._current):
+                    self._set(topic, key, None)
+            case Verb.START:
+                for prepared in detail.get("in_doubt", ()):
+                    self._set("store", prepared, f"{prepared}: prepared, with its locks retaken")
+            case Verb.STORE if step.kind in _ENDS_WORK:
+                self._set("store", txn, None)
+            case Verb.STORE if step.kind == StoreEvent.WAIT:
+                self._set("store", txn, f"{txn}: waits for {detail['key']}")
+            case Verb.STORE if step.kind == StoreEvent.DONE:
+                wrote = {k: v for k, v in detail["wrote"].items() if not k.startswith(PRIVATE)}
+                self._set("store", txn, f"{txn}: {body_text(wrote) or 'has only read'}")
+
+    def _open_log(self, steps: Sequence[Step]) -> None:
+        """The records from before the trace, which in a soak starts with the latest round."""
+        first = next((step for step in steps if step.verb in (Verb.START, Verb.LOG)), None)
+        last, stored = first.ref - (first.verb == Verb.LOG) if first else 0, self._stored
+        if last == 1:
+            self._add(Written(1, Record.CHECKPOINT, "", 0, 0))
+        elif stored and not any(step.verb == Verb.CHECKPOINT for step in steps):
+            for number, entry in enumerate(stored.entries, stored.base + 1):
+                if number <= last or not first:
+                    self._add(Written(number, entry.kind, entry.txn, 0, 0))
+
+    def _add(self, record: Written) -> None:
+        self._log.append(record)
+        self._history.records.append(record)
+
+    def _follow_log(self, step: Step) -> None:
+        if step.verb == Verb.LOG:
+            self._add(record := Written(step.ref, step.kind, step.txn, self._index))
+            self._unforced.append(record)
+        elif step.verb in (Verb.FORCE, Verb.START):  # A node syncs its log as it opens it.
+            for record in self._unforced:
+                record.on_disk = None if record.lost else self._index
+            self._unforced = []
+        elif step.verb == Verb.CRASH:
+            while self._log and self._log[-1].number > step.ref:
+                record = self._log.pop()
+                record.end, record.lost = self._index, True
+        elif step.verb == Verb.CHECKPOINT and self._log:
+            self._checkpoint()
+
+    def _checkpoint(self) -> None:
+        """What is kept is numbered anew, up to the same last number."""
+        old, self._log = self._log, []
+        stewards = [r for r in old if r.txn == STEWARD and r.kind != Record.CHECKPOINT][-1:]
+        kept = [(str(Record.CHECKPOINT), "")]
+        for record in old:
+            record.end = self._index
+            topics = ("store",) if record.kind == Record.UPDATE else ("store", "state")
+            live = record.txn and any((topic, record.txn) in self._current for topic in topics)
+            if live or record in stewards:
+                kept.append((record.kind, record.txn))
+        for number, (kind, txn) in enumerate(kept, old[-1].number - len(kept) + 1):
+            self._add(Written(number, kind, txn, self._index, self._index))

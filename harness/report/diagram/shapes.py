@@ -1,0 +1,186 @@
+"""A story as SVG elements. They have their x; a row gives them their y, so a page can filter."""
+
+import unicodedata
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+from harness.report.diagram.spans import Condition, Span
+from harness.report.diagram.story import ACROSS, Mark, Story, Style, clock
+
+ROW = 24
+HEAD = 50
+HEIGHT = "{h}"
+"""In a path, stands for the distance between the rows of a shape's two steps."""
+
+_LETTER = 6.65  # Of a monospaced font at 11 pixels.
+_GUTTER = 64
+_NARROWEST_LANE, _WIDEST_LANE, _USUAL_WIDTH = 84, 180, 860
+_LONGEST_LABEL, _LONGEST_BANNER = 36, 110
+_LANES_WITH_ONE_LABEL = 5
+_SIGNS = {Style.CRASH: "✖ ", Style.RESTART: "▲ ", Style.ELECTION: "★ "}
+
+
+class Element(NamedTuple):
+    tag: str
+    attributes: dict[str, str | int]
+    text: str = ""
+
+
+class Shape(NamedTuple):
+    style: str
+    start: int
+    end: int | None
+    """Positions in the trace. None is the foot of the diagram."""
+    elements: list[Element]
+    left: int = 0
+    right: int = 0
+    """What it needs of its row."""
+
+
+class Canvas:
+    def __init__(self, story: Story) -> None:
+        self._story = story
+        count = max(1, len(story.nodes))
+        self._lane = min(_WIDEST_LANE, max(_NARROWEST_LANE, _USUAL_WIDTH // count))
+        self.width = max(_GUTTER + count * self._lane + 24, 480)
+        first = _GUTTER + self._lane // 2
+        self.x = {node: first + number * self._lane for number, node in enumerate(story.nodes)}
+
+    def head(self) -> Iterator[Element]:
+        half = self._lane // 2
+        for database, nodes in self._story.groups:
+            if database:
+                left, width = self.x[nodes[0]] - half + 2, len(nodes) * self._lane - 4
+                yield _box("database", left, 3, width, HEAD - 3)
+                long = f"database {database}"
+                title = long if _width(long) <= width - 4 else _fit(database, width - 4)
+                yield _text("group", left + width // 2, 16, title)
+            for node in nodes:
+                yield _box("process", self.x[node] - half + 4, 22, self._lane - 8, 23)
+                yield _text("name", self.x[node], 37, _fit(node, self._lane - 8))
+
+    def lanes(self) -> Iterator[Element]:
+        for database, nodes in self._story.groups:
+            if database:
+                left = self.x[nodes[0]] - self._lane // 2 + 2
+                yield _band("database", left, len(nodes) * self._lane - 4)
+        for x in self.x.values():
+            yield _path("life", f"M{x} 0V{HEIGHT}")
+
+    def of_span(self, span: Span) -> Shape:
+        elements = []
+        if span.condition is Condition.PARTITION:
+            for one, other in pairwise(self._story.nodes):
+                if {(one, other), (other, one)} & span.cut:
+                    elements.append(_band("wall", self.x[one] + self._lane // 2 - 3, 6))
+        elif span.node in self.x:
+            width = 30 if span.condition is Condition.DOUBT else 14
+            elements.append(_band(span.condition, self.x[span.node] - width // 2, width))
+        return Shape("span", span.start, span.end, elements)
+
+    def of_mark(self, mark: Mark) -> Shape:
+        style = f"step {mark.style}" + " lost" * mark.lost + " evidence" * bool(mark.evidence)
+        if mark.style in ACROSS:
+            elements, left, right = self._banner(mark), 0, self.width
+        elif mark.style is Style.MESSAGE:
+            style += " shipping" * mark.is_shipping
+            elements, left, right = self._departure(mark)
+        elif mark.style is Style.ARRIVAL:
+            x = self.x[mark.step.node]
+            elements, left, right = [Element("circle", {"cx": x, "r": 9})], x - 12, x + 12
+        else:
+            elements, left, right = self._pill(mark)
+        return Shape(style, mark.index, mark.index, elements, left, right)
+
+    def arrows(self, mark: Mark) -> Iterator[Shape]:
+        """Level as far as the last lane, and from there down to the row of the receipt."""
+        if mark.style is not Style.MESSAGE:
+            return
+        start, end, sign = self._ends(mark)
+        bend = end - sign * (self._lane // 2 - 10)
+        style = "wire" + " shipping" * mark.is_shipping + " evidence" * bool(mark.evidence)
+        for arrival in mark.arrivals:
+            line = _path("arrow", f"M{start} 0H{bend}L{end - sign * 2} {HEIGHT}")
+            yield Shape(style + " late" * (arrival.step.ref < 0), mark.index, arrival.index, [line])
+        if mark.lost:
+            cross = _path("cross", f"M{bend - 4} -4l8 8m0 -8l-8 8")
+            elements = [_path("stub", f"M{start} 0H{bend}"), cross]
+            yield Shape(style + " lost", mark.index, mark.index, elements)
+        elif not mark.arrivals:
+            yield Shape(style + " late", mark.index, mark.index, [_path("", f"M{start} 0H{bend}")])
+
+    def _ends(self, mark: Mark) -> tuple[int, int, int]:
+        start, end = self.x[mark.step.node], self.x[mark.step.peer]
+        return start, end, 1 if end > start else -1
+
+    def _departure(self, mark: Mark) -> tuple[list[Element], int, int]:
+        start, end, sign = self._ends(mark)
+        room = (self.width - start if sign > 0 else start) - 20
+        label = _fit("! " * bool(mark.evidence) + mark.label, min(room, _LONGEST_LABEL * _LETTER))
+        width = _width(label)
+        centres = [start + sign * (18 + width // 2)]
+        if abs(end - start) > _LANES_WITH_ONE_LABEL * self._lane:  # The sender may be off screen.
+            centres.append(end - sign * (self._lane // 2 + width // 2))
+        reach = start + sign * (width + 22)
+        elements = [_box("target", min(start, reach), -16, abs(reach - start), 22)]
+        elements += (_text("", centre, -4, label) for centre in centres)
+        elements.append(Element("circle", {"cx": start, "r": 2}))
+        return elements, min(start, end, reach) - 4, max(start, end, reach) + 4
+
+    def _pill(self, mark: Mark) -> tuple[list[Element], int, int]:
+        label = "! " * bool(mark.evidence) + _SIGNS.get(mark.style, "") + mark.label
+        label = _fit(label, _LONGEST_LABEL * _LETTER) + " (lost)" * mark.lost
+        elements, left, right = self._labelled(label, self.x[mark.step.node], 2)
+        if mark.evidence:
+            elements.insert(0, _box("ring", left - 4, -12, right - left + 8, 24))
+        return elements, left - 4, right + 4
+
+    def _banner(self, mark: Mark) -> list[Element]:
+        rule = _path("rule", f"M{_GUTTER} 0H{self.width}")
+        elements = [rule, _text("time", _GUTTER // 2, 4, clock(mark.step.time))]
+        if mark.style is Style.LULL:
+            return elements
+        label = _fit(mark.label, min(self.width - _GUTTER - 20, _LONGEST_BANNER * _LETTER))
+        named = [self.x[word] for word in mark.label.split() if word in self.x] or [_GUTTER]
+        return elements + self._labelled(label, (min(named) + max(named)) // 2, _GUTTER)[0]
+
+    def _labelled(self, label: str, x: int, margin: int) -> tuple[list[Element], int, int]:
+        width = _width(label) + 12
+        left = max(margin, min(x - width // 2, self.width - width - 4))
+        elements = [_box("pill", left, -8, width, 16), _text("", left + width // 2, 4, label)]
+        return elements, left, left + width
+
+
+def _width(text: str) -> int:
+    wide = 0 if text.isascii() else sum(unicodedata.east_asian_width(c) in "WF" for c in text)
+    return round((len(text) + wide) * _LETTER)
+
+
+def _fit(text: str, room: float) -> str:
+    """Names often differ only at their ends, so the middle gives way."""
+    keep, fitted = min(len(text), int(room / _LETTER)), text
+    while _width(fitted) > room and keep > 2:
+        keep -= 1
+        fitted = f"{text[: keep - keep // 2]}…{text[len(text) - keep // 2 :]}"
+    return fitted
+
+
+def _classed(style: str, **attributes: str | int) -> dict[str, str | int]:
+    return {"class": str(style), **attributes} if style else attributes
+
+
+def _box(style: str, x: int, y: int, width: int, height: int) -> Element:
+    return Element("rect", _classed(style, x=x, y=y, width=width, height=height, rx=4))
+
+
+def _text(style: str, x: int, y: int, text: str) -> Element:
+    return Element("text", _classed(style, x=x, y=y), text)
+
+
+def _path(style: str, outline: str) -> Element:
+    return Element("path", _classed(style, d=outline))
+
+
+def _band(style: str, left: int, width: int) -> Element:
+    return _path(style, f"M{left} 0h{width}V{HEIGHT}h-{width}z")

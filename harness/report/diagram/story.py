@@ -1,0 +1,223 @@
+"""What a diagram shows of a run, in no notation yet."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from enum import StrEnum
+from itertools import groupby
+
+from actors.step import GATED, Step, StoreEvent, Verb
+from actors.vocabulary import ELECTED, NOTHING, PRIVATE, Kind, Record
+from harness.report.diagram.moments import histories
+from harness.report.diagram.spans import Condition, spans
+from harness.report.stored import Breach, StoredRun
+from harness.timeline import Line, cite, timeline
+
+_LULL = ""
+"""The verb of a step that is put in where time passes."""
+_LULL_SECONDS = 0.02
+_UNSEEN = (Verb.START, Verb.RECOVER, Verb.READY, Verb.FORCE, Verb.LOST)
+_ROUTINE = (Verb.STATE, Verb.STORE, Verb.FORGET)
+_SILENT_EVENTS = (StoreEvent.BEGIN, StoreEvent.PREPARED, StoreEvent.LISTED)
+
+
+class Style(StrEnum):
+    MESSAGE = "message"
+    ARRIVAL = "arrival"
+    FORCED = "forced"
+    UNFORCED = "unforced"
+    CRASH = "crash"
+    RESTART = "restart"
+    ELECTION = "election"
+    EVENT = "event"
+    ASIDE = "aside"
+    FAULT = "fault"
+    REPAIR = "repair"
+    LULL = "lull"
+
+
+ACROSS = (Style.FAULT, Style.REPAIR, Style.LULL)
+"""These belong to no lane."""
+
+
+@dataclass
+class Mark:
+    """One step that is drawn."""
+
+    index: int
+    step: Step
+    style: Style
+    label: str
+    line: Line
+    routine: bool = False
+    """It is shown only on request."""
+    lost: bool = False
+    """A message that never arrived, or a record that a crash took."""
+    arrivals: list["Mark"] = field(default_factory=list)
+    send: int | None = None
+    moment: int = 0
+    """The position at which the step is complete: for a forced record, that of its fsync."""
+    evidence: set[str] = field(default_factory=set)
+    """If it is behind a violation, the transactions of that violation."""
+
+    @property
+    def is_shipping(self) -> bool:
+        return self.step.kind in (Kind.WORK, Kind.WORK_DONE)
+
+
+class Story:
+    def __init__(self, run: StoredRun) -> None:
+        self.trace = trace = list(_with_lulls(run.trace))
+        self.groups = _groups(run)
+        """The lanes from left to right, by database. "" stands for none."""
+        self.nodes = [node for _, nodes in self.groups for node in nodes]
+        self.spans = spans(trace, run.about.never_in_doubt, run.document)
+        self.histories = histories(trace, self.spans, run.logs)
+        self.extents = self._extents()
+        """The first and last position that matter to each transaction."""
+        self._names_txns = sum(not txn.startswith(PRIVATE) for txn in self.extents) > 1
+        self._lines = {id(line.step): line for line in timeline(trace)}
+        self.marks = {i: self._mark(i, step) for i, step in enumerate(trace) if self._seen(step)}
+        self._follow_messages()
+        self._follow_records()
+        self._cited: dict[str, list[int]] = {}
+        for index, step in enumerate(trace) if run.violations else ():
+            self._cited.setdefault(cite(step), []).append(index)
+        self.evidence = [self._evidence(violation) for violation in run.violations]
+        """For each violation, the positions of the steps behind it."""
+        self.marks = dict(sorted(self.marks.items()))
+
+    def chosen(self, txn: str = "", every_step: bool = False) -> list[Mark]:
+        """One transaction comes with what befell the nodes meanwhile, and with its evidence."""
+        first, last = self.extents.get(txn, (0, len(self.trace)))
+        return [
+            mark
+            for mark in self.marks.values()
+            if every_step or not mark.routine
+            if not txn
+            or txn in (mark.step.txn, *mark.evidence)
+            or (not mark.step.txn and first <= mark.index <= last)
+        ]
+
+    def _extents(self) -> dict[str, tuple[int, int]]:
+        extents: dict[str, tuple[int, int]] = {}
+        latest = ""
+        for index, step in enumerate(self.trace):
+            if latest := step.txn or latest:
+                extents[latest] = extents.get(latest, (index,))[0], index
+        for span in self.spans:
+            if span.condition is Condition.DOUBT and span.end is None and span.txn in extents:
+                extents[span.txn] = extents[span.txn][0], len(self.trace)
+        return extents
+
+    def _seen(self, step: Step) -> bool:
+        silent = step.verb in _UNSEEN or (step.verb == Verb.STORE and step.kind in _SILENT_EVENTS)
+        return id(step) in self._lines or not silent
+
+    def _mark(self, index: int, step: Step) -> Mark:
+        words = " ".join(filter(None, (step.node, step.verb, step.kind, step.peer, step.txn)))
+        line = self._lines.get(id(step)) or Line(step, words)
+        style, label = _look(step, line)
+        if self._names_txns and step.txn and step.txn not in label.replace(",", " ").split():
+            label += f" {step.txn}"
+        known = step.verb != Verb.STORE or step.kind in tuple(StoreEvent)
+        routine = step.verb in _ROUTINE and known and not line.notable
+        routine |= step[1:3] == (Verb.LOG, Record.UPDATE) and not line.notable
+        return Mark(index, step, style, label, line, routine, moment=index)
+
+    def _follow_messages(self) -> None:
+        sends: dict[tuple[str, int], Mark] = {}
+        for index, step in enumerate(self.trace):
+            if step.verb == Verb.SEND and step.peer in self.nodes and step.peer != step.node:
+                mark = sends[step.node, step.clock] = self.marks[index]
+                mark.style, mark.label = Style.MESSAGE, self._kind(step)
+            elif step.verb == Verb.RECV and (send := sends.get((step.peer, abs(step.ref)))):
+                mark = self.marks[index]
+                mark.style, mark.send, mark.label = Style.ARRIVAL, send.index, send.label
+                send.arrivals.append(mark)
+                send.lost = False
+            elif step.verb == Verb.LOST and (send := sends.get((step.node, abs(step.ref)))):
+                send.lost = not send.arrivals
+
+    def _kind(self, step: Step) -> str:
+        return f"{step.kind} {step.txn}".strip() if self._names_txns else step.kind
+
+    def _follow_records(self) -> None:
+        for history in self.histories.values():
+            for record in history.records:
+                mark = self.marks.get(record.start)
+                if mark and (mark.step.verb, mark.step.ref) == (Verb.LOG, record.number):
+                    mark.lost = record.lost
+                    if mark.style is Style.FORCED and record.on_disk is not None:
+                        synced = self.trace[record.on_disk].verb == Verb.FORCE
+                        mark.moment = record.on_disk if synced else mark.index
+
+    def _evidence(self, violation: Breach) -> list[int]:
+        """A violation that cites no step is about what never came, so it gets the last that did."""
+        found = [index for text in violation.steps for index in self._cited.get(text, ())]
+        if not violation.steps and violation.txn:
+            own = (m for m in self.marks.values() if m.step.txn == violation.txn and not m.routine)
+            last = {mark.step.node: mark.index for mark in own}
+            found = [last[node] for node in violation.nodes if node in last]
+        txns = {violation.txn or "", *(self.trace[index].txn for index in found)}
+        for index in found:
+            mark = self.marks.setdefault(index, self._mark(index, self.trace[index]))
+            mark.routine = False
+            mark.evidence |= txns
+            if mark.send is not None:
+                self.marks[mark.send].evidence |= txns
+            for arrival in mark.arrivals:
+                arrival.evidence |= txns
+        return list(dict.fromkeys(found))
+
+
+def clock(seconds: float) -> str:
+    return f"{seconds * 1000:.1f} ms" if seconds < 1 else f"{seconds:.3f} s"
+
+
+def _with_lulls(trace: Sequence[Step]) -> Iterator[Step]:
+    """Nodes take their time to start, which is no lull."""
+    latest = None
+    for step in trace:
+        if latest is not None and step.time - latest >= _LULL_SECONDS:
+            yield Step("", _LULL, time=step.time)
+        if latest is not None or step.verb not in (Verb.START, Verb.READY, Verb.STATE):
+            latest = max(latest or 0.0, step.time)
+        yield step
+
+
+def _groups(run: StoredRun) -> list[tuple[str, list[str]]]:
+    databases = run.databases()
+    nodes = list(dict.fromkeys([*run.about.nodes, *(s.node for s in run.trace if s.node)]))
+    rank: dict[tuple[str, str], int] = {}
+    keys = {node: (databases.get(node, ""), "" if node in databases else node) for node in nodes}
+    for key in keys.values():
+        rank.setdefault(key, len(rank))
+    nodes.sort(key=lambda node: rank[keys[node]])
+    return [(name, list(own)) for name, own in groupby(nodes, lambda node: keys[node][0])]
+
+
+def _look(step: Step, line: Line) -> tuple[Style, str]:
+    """A message is an aside until its other end is found."""
+    words = line.text.removeprefix(step.node).removeprefix(":").strip()
+    if step.verb == _LULL:
+        return Style.LULL, "later"
+    if not step.node:
+        return Style.REPAIR if step.verb == Verb.REPAIR else Style.FAULT, " ".join(words.split())
+    match step.verb:
+        case Verb.LOG:
+            forced = (step.detail or NOTHING)["forced"]
+            return Style.FORCED if forced else Style.UNFORCED, step.kind
+        case Verb.CRASH:
+            return Style.CRASH, "crashes"
+        case Verb.START:
+            return Style.RESTART, "restarts"
+        case Verb.NOTE if step.kind == ELECTED:
+            return Style.ELECTION, "elected"
+        case Verb.TIMEOUT:
+            return Style.ASIDE, f"timeout {step.kind}"
+        case Verb.SUSPECT | Verb.TRUST:
+            return Style.ASIDE, f"{step.verb}s {step.peer}"
+        case Verb.STATE:
+            return Style.ASIDE, f"is {step.kind}"
+    quiet = step.verb in GATED or (step.verb in _ROUTINE and not line.notable)
+    return Style.ASIDE if quiet else Style.EVENT, words

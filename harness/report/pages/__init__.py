@@ -1,0 +1,1 @@
+"""A folder as one HTML page, or its diagram as SVG or Mermaid."""

@@ -1,0 +1,140 @@
+"""A soak's series as the outlines of charts that share one axis of time."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+from harness.search.soak.series import Plot, Slot
+
+WIDTH, LEFT, RIGHT = 1100, 84, 1084
+_TALL, _TITLE, _BELOW, _STRIP = 120, 34, 10, 16
+_MOST_GUIDES = 40
+"""With more, lines from the faults up through the charts would hide the curves."""
+
+Reading = Callable[[Slot], float | None]
+
+
+class Tick(NamedTuple):
+    at: float
+    label: str
+
+
+class Chart(NamedTuple):
+    title: str
+    top: int
+    bottom: int
+    ticks: list[Tick]
+    curves: dict[str, str]
+    """Each one's name and outline."""
+
+
+class Strip(NamedTuple):
+    fault: str
+    y: int
+    outline: str
+
+
+class Figure(NamedTuple):
+    height: int
+    charts: list[Chart]
+    strips: list[Strip]
+    guides: str
+    times: list[Tick]
+    columns: list[tuple[float, float, str]]
+    """The left edge, the width and the readings of each slot."""
+    slot: str
+
+
+def figure(plot: Plot) -> Figure:
+    slots, width = plot.slots, plot.slot_seconds
+    step = (RIGHT - LEFT) / len(slots)
+    topics: dict[str, dict[str, Reading]] = {
+        "Throughput, transactions a second": {
+            "committed": lambda slot: slot.committed / width,
+            "aborted": lambda slot: slot.aborted / width,
+        },
+        "Latency of a commit, ms": {
+            "median": lambda slot: slot.latency_ms.get("p50"),
+            "p99": lambda slot: slot.latency_ms.get("p99"),
+        },
+        "Transactions in doubt": {
+            "mean": lambda slot: slot.in_doubt_mean,
+            "peak": lambda slot: slot.in_doubt_peak,
+        },
+    }
+    charts: list[Chart] = []
+    for title, readings in topics.items():
+        top = (charts[-1].bottom + _BELOW if charts else 0) + _TITLE
+        curves = {name: list(map(read, slots)) for name, read in readings.items()}
+        charts.append(_chart(title, top, curves, step, logarithmic="median" in curves))
+    strips = list(_strips(slots, charts[-1].bottom + _BELOW + _TITLE, step))
+    foot = (strips[-1].y if strips else charts[-1].bottom) + 4
+    struck = [LEFT + (n + 0.5) * step for n, slot in enumerate(slots) if slot.faults]
+    guides = "".join(f"M{x:.1f} {_TITLE}V{foot}" for x in struck if len(struck) <= _MOST_GUIDES)
+    unit, size = next((u for u in (("h", 3600), ("min", 60)) if plot.seconds > 5 * u[1]), ("s", 1))
+    span = len(slots) * width / size
+    marks = (mark for mark in _round_numbers(span, 8) if mark <= span)
+    times = [Tick(LEFT + mark / span * (RIGHT - LEFT), f"{mark:,g} {unit}") for mark in marks]
+    columns = [
+        (LEFT + n * step, step, _readings(slot, n * width / size, unit))
+        for n, slot in enumerate(slots)
+    ]
+    return Figure(foot + 22, charts, strips, guides, times, columns, f"{width:,.3g} s")
+
+
+def _chart(
+    title: str, top: int, curves: dict[str, list[float | None]], step: float, logarithmic: bool
+) -> Chart:
+    """Latency is logarithmic, since one time-out is a thousand times a commit."""
+    values = [value for curve in curves.values() for value in curve if value] or [1.0]
+    scale: Callable[[float], float] = math.log10 if logarithmic else float
+    if logarithmic:
+        least = math.floor(scale(min(values)))
+        marks = [10.0**power for power in range(least, math.floor(scale(max(values))) + 2)]
+    else:
+        marks = _round_numbers(max(values), 4)
+
+    def y(value: float) -> float:
+        share = (scale(value) - scale(marks[0])) / (scale(marks[-1]) - scale(marks[0]))
+        return round(top + _TALL * (1 - share), 1)
+
+    def outline(curve: list[float | None]) -> Iterator[str]:
+        for number, value in enumerate(curve):
+            if value is not None:
+                joined = number and curve[number - 1] is not None
+                start = "V" if joined else f"M{LEFT + number * step:.1f} "
+                yield f"{start}{y(value)}H{LEFT + (number + 1) * step:.1f}"
+
+    ticks = [Tick(y(mark), f"{mark:,g}") for mark in marks]
+    outlines = {name: "".join(outline(curve)) for name, curve in curves.items()}
+    return Chart(title, top, top + _TALL, ticks, outlines)
+
+
+def _strips(slots: Sequence[Slot], top: int, step: float) -> Iterator[Strip]:
+    most = max((count for slot in slots for count in slot.faults.values()), default=1)
+    for row, fault in enumerate(sorted({fault for slot in slots for fault in slot.faults})):
+        bars = (
+            f"M{LEFT + (n + 0.5) * step:.1f} {top + row * _STRIP + 6}v-{3 + 10 * count / most:.1f}"
+            for n, slot in enumerate(slots)
+            if (count := slot.faults.get(fault))
+        )
+        yield Strip(fault, top + row * _STRIP + 6, "".join(bars))
+
+
+def _round_numbers(highest: float, most: int) -> list[float]:
+    """From 0 to `highest` or just beyond, in steps of 1, 2 or 5 times a power of ten."""
+    power = 10.0 ** math.floor(math.log10(highest / most))
+    step = next(power * m for m in (1, 2, 5, 10, 20) if power * m * most >= highest)
+    return [step * n for n in range(math.ceil(highest / step) + 1)]
+
+
+def _readings(slot: Slot, time: float, unit: str) -> str:
+    latency = (f"{name} {value:,g} ms" for name, value in slot.latency_ms.items())
+    parts = (
+        f"from {time:,.4g} {unit}",
+        f"{slot.committed:,} committed, {slot.aborted:,} aborted",
+        ", ".join(latency),
+        f"in doubt: {slot.in_doubt_mean:.3g} on average, at most {slot.in_doubt_peak}",
+        ", ".join(f"{count:,} {fault}" for fault, count in slot.faults.items()),
+    )
+    return "\n".join(filter(None, parts))
