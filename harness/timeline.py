@@ -41,8 +41,8 @@ def timeline(trace: Sequence[Step], with_txn: bool = True) -> list[Line]:
             text = spell(step, seen[pattern], with_txn or step.txn == DUMMY)
             lines.append(Line(step, text, _remark(step), _is_notable(step, seen[pattern])))
         elif step.verb == Verb.LOST and step.node:
+            remark = ("a late copy is " if step.ref < 0 else "") + _loss(step)
             if (index := sends.get((step.node, abs(step.ref)), -1)) >= 0:  # A kill tears traces.
-                remark = ("a late copy is " if step.ref < 0 else "") + _loss(step)
                 lines[index] = lines[index]._replace(remark=remark)
         elif step.verb == Verb.FAULT:
             if (index := latest.get(detail.get("node", ""), -1)) >= 0:

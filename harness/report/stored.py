@@ -13,6 +13,7 @@ import msgspec
 
 from actors import tracefile, wal
 from actors.step import Step, Verb
+from harness.doubt import windows
 from harness.errors import ScenarioError
 from harness.folder import ERROR_FILE, FORMAT, RESULT_FILE
 from harness.scenario.loading import RUN_MARKER
@@ -179,8 +180,9 @@ def _steps(file: Path, run: StoredRun) -> Iterator[Step]:
         if not os.path.isfile(file):
             raise ValueError(file)
         for raw in tracefile.read(file):
-            step = msgspec.convert(raw, Step)
+            step = msgspec.convert(tuple(raw), Step)
             timeline([step])  # A trace has no checksums: a step is sound if it can be told.
+            windows([step])
             yield step
             count += 1
     except OSError as error:

@@ -116,15 +116,15 @@ class Canvas:
 
     def _departure(self, mark: Mark) -> tuple[list[Element], int, int]:
         start, end, sign = self._ends(mark)
-        room = (self.width - start if sign > 0 else start) - 20
+        room = (self.width - start if sign > 0 else start) - 24
         label = _fit("! " * bool(mark.evidence) + mark.label, min(room, _LONGEST_LABEL * _LETTER))
         width = _width(label)
-        centres = [start + sign * (18 + width // 2)]
+        centres = [start + sign * (20 + width // 2)]
         if abs(end - start) > _LANES_WITH_ONE_LABEL * self._lane:  # The sender may be off screen.
             centres.append(end - sign * (self._lane // 2 + width // 2))
-        reach = start + sign * (width + 22)
+        reach = start + sign * (width + 24)
         elements = [_box("target", min(start, reach), -16, abs(reach - start), 22)]
-        elements += (_text("", centre, -4, label) for centre in centres)
+        elements += (_text("", centre, -5, label) for centre in centres)
         elements.append(Element("circle", {"cx": start, "r": 2}))
         return elements, min(start, end, reach) - 4, max(start, end, reach) + 4
 

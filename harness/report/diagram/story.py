@@ -17,6 +17,7 @@ _LULL = ""
 _LULL_SECONDS = 0.02
 _UNSEEN = (Verb.START, Verb.RECOVER, Verb.READY, Verb.FORCE, Verb.LOST)
 _ROUTINE = (Verb.STATE, Verb.STORE, Verb.FORGET)
+_SPOKEN: dict[str, str] = {Verb.CRASH: "crashes", Verb.START: "starts", Verb.STATE: "enters"}
 _SILENT_EVENTS = (StoreEvent.BEGIN, StoreEvent.PREPARED, StoreEvent.LISTED)
 
 
@@ -114,7 +115,7 @@ class Story:
         return id(step) in self._lines or not silent
 
     def _mark(self, index: int, step: Step) -> Mark:
-        words = " ".join(filter(None, (step.node, step.verb, step.kind, step.peer, step.txn)))
+        words = " ".join(filter(None, (step.node, _SPOKEN.get(step.verb, step.verb), *step[2:5])))
         line = self._lines.get(id(step)) or Line(step, words)
         style, label = _look(step, line)
         if self._names_txns and step.txn and step.txn not in label.replace(",", " ").split():

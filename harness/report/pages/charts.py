@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from harness.search.soak.series import Plot, Slot
 
 WIDTH, LEFT, RIGHT = 1100, 84, 1084
 _TALL, _TITLE, _BELOW, _STRIP = 120, 34, 10, 16
+_LEAST_MILLISECONDS = 0.1
+"""A local transaction can commit in no time at all, which has no logarithm."""
 _MOST_GUIDES = 40
 """With more, lines from the faults up through the charts would hide the curves."""
 
@@ -54,8 +57,8 @@ def figure(plot: Plot) -> Figure:
             "aborted": lambda slot: slot.aborted / width,
         },
         "Latency of a commit, ms": {
-            "median": lambda slot: slot.latency_ms.get("p50"),
-            "p99": lambda slot: slot.latency_ms.get("p99"),
+            "median": partial(_latency, "p50"),
+            "p99": partial(_latency, "p99"),
         },
         "Transactions in doubt": {
             "mean": lambda slot: slot.in_doubt_mean,
@@ -80,6 +83,11 @@ def figure(plot: Plot) -> Figure:
         for n, slot in enumerate(slots)
     ]
     return Figure(foot + 22, charts, strips, guides, times, columns, f"{width:,.3g} s")
+
+
+def _latency(percentile: str, slot: Slot) -> float | None:
+    value = slot.latency_ms.get(percentile)
+    return None if value is None else max(value, _LEAST_MILLISECONDS)
 
 
 def _chart(

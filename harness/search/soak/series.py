@@ -6,7 +6,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from actors.step import Step, StoreEvent, Verb
-from actors.vocabulary import Record
+from actors.vocabulary import NOTHING, Record
+from faults.kinds import Do
 from harness.doubt import windows
 from harness.search.soak.histogram import bucket, milliseconds
 
@@ -64,11 +65,14 @@ class Series:
         self._reach(end := max(step.time for step in trace))
         counts, width = self._counts, self.width
         submitted: dict[str, float] = {}
+        fired: set[int] = set()
         for step in trace:
             if step.verb == Verb.SUBMIT:
                 submitted[step.txn] = step.time
-            elif step.verb == Verb.FAULT:
-                counts[int(step.time / width), _FAULT, str(step.kind)] += 1
+            elif step.verb == Verb.FAULT and step.kind not in (Do.RESTART, Do.HEAL):
+                if (number := (step.detail or NOTHING)["fault"]) not in fired:  # It may repeat.
+                    fired.add(number)
+                    counts[int(step.time / width), _FAULT, str(step.kind)] += 1
             elif step.txn in submitted and (outcome := _OUTCOMES.get(step[1:3])):
                 slot, began = int(step.time / width), submitted.pop(step.txn)
                 counts[slot, _OUTCOME, outcome] += 1
