@@ -102,7 +102,8 @@ def store(folder: Path, result: Mapping[str, object]) -> None:
         (folder / RESULT_FILE).write_text(text + "\n", encoding="utf-8")
         for stem in FINDINGS:
             for file in (*folder.glob(f"{stem}.toml"), *folder.glob(f"*/{stem}.toml")):
-                _store_run(file)
+                with contextlib.suppress(ScenarioError):  # The verdict stands without it.
+                    _store_run(file)
     except OSError as error:
         raise HarnessError(f"the result cannot be saved: {error}") from None
 

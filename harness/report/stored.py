@@ -129,8 +129,9 @@ def read_json(file: Path, shape: type[_Shape]) -> _Shape | None:
         content = json.loads(_read(file))
     except (ValueError, RecursionError):
         return None
-    if isinstance(content, dict) and (version := content.get("format", FORMAT)) != FORMAT:
-        cause = f"it has format {version!r}, and this indoubt reads {FORMAT}"
+    version = content.get("format") if isinstance(content, dict) else None
+    if isinstance(version, int) and version > FORMAT:
+        cause = f"it has format {version}, and this indoubt reads {FORMAT}"
         raise ScenarioError(f"{file}: {cause}. Upgrade indoubt.")
     try:
         return msgspec.convert(content, shape)

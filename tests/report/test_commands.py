@@ -31,7 +31,7 @@ MISSED = transfer(expect={"outcome": {"t1": "abort"}})
     [
         ("2pc/commit", "No property is violated: t1 committed."),
         ("2pc/blocks", "No property is violated: t1 stayed undecided, and a and b are blocked"),
-        ("3pc/partition-splits", "As the scenario expects, agreement is violated, since coord"),
+        ("3pc/partition-splits", "As the scenario expects, agreement is violated: coord"),
         (MISSED, "The run failed: t1: expected abort, got commit."),
     ],
 )

@@ -75,7 +75,7 @@ class Canvas:
                 if {(one, other), (other, one)} & span.cut:
                     elements.append(_band("wall", self.x[one] + self._lane // 2 - 3, 6))
         elif span.node in self.x:
-            width = 30 if span.condition is Condition.DOUBT else 14
+            width = max(18, self._lane // 6) if span.condition is Condition.DOUBT else 10
             elements.append(_band(span.condition, self.x[span.node] - width // 2, width))
         return Shape("span", span.start, span.end, elements)
 

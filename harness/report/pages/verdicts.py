@@ -104,11 +104,12 @@ def _failure(who: str, problems: list[str], violations: list[Breach], where: str
     violation = next(meant, None)
     cause = _breach(violation) if violation else first.partition("\n")[0].rstrip(":.")
     rest = problems if "\n" in first else problems[1:]
-    return Verdict(Grade.FAILED, f"{who} failed{where}: {cause}.", tuple(rest))
+    link = ", since" if violation else ":"
+    return Verdict(Grade.FAILED, f"{who} failed{where}{link} {cause}.", tuple(rest))
 
 
 def _breach(violation: Breach) -> str:
-    return f"{violation.property} is violated, since {violation.message}"
+    return f"{violation.property} is violated: {violation.message}"
 
 
 def _ending(result: Judgement) -> str:

@@ -4,6 +4,8 @@
 const SVG = "http://www.w3.org/2000/svg";
 const DRAWN_WHOLE = 1500; // Up to so many shapes, so that the browser's search finds them all.
 const SPARE_ROWS = 40; // Of a longer diagram, only those near the screen are drawn.
+const BORDERS = 20; // With a scroll bar.
+const PANEL = 354;
 const MOST_RECORDS = 40;
 const TOPICS = ["is", "state", "in doubt", "store", "suspects", "cannot reach"];
 
@@ -44,12 +46,9 @@ class Diagram {
   }
 
   change() {
-    if (this.chosen) {
-      this.arrange();
-      if (this.shown.includes(this.chosen)) return this.reveal(this.chosen);
-    }
     this.scroller.scrollTop = 0;
     this.arrange();
+    if (this.shown.includes(this.chosen)) this.reveal(this.chosen);
   }
 
   // Decides what the filter leaves, and closes up the rows that it empties.
@@ -79,8 +78,9 @@ class Diagram {
       ...data.wires.filter(([, start]) => positions.has(start)).map((shape) => [shape]),
       ...this.shown.map((step) => [step.shape, step]),
     ];
-    this.resize(1);
-    const fit = Math.min(1, (this.scroller.clientWidth - 1) / data.width);
+    const stage = this.scroller.parentElement;
+    const beside = !this.panel.hidden && getComputedStyle(stage).flexDirection === "row";
+    const fit = Math.min(1, (stage.clientWidth - BORDERS - beside * PANEL) / data.width);
     this.resize(this.zoom.value === "fit" ? fit : Number(this.zoom.value));
     this.range = null;
     this.draw();
@@ -126,7 +126,11 @@ class Diagram {
 
   click(target) {
     const step = this.steps.get(Number(target.closest("[data-step]")?.dataset.step));
-    if (target.name === "fault") {
+    if (target.matches(".close")) {
+      this.chosen = undefined;
+      this.panel.hidden = true;
+      this.arrange();
+    } else if (target.name === "fault") {
       const faults = this.shown.filter((one) => one.shape[0].includes(" fault"));
       const next = faults.find((one) => one.at > (this.chosen?.at ?? -1)) ?? faults[0];
       if (next) this.choose(next, true);
@@ -151,7 +155,11 @@ class Diagram {
     this.chosen = step;
     this.panel.replaceChildren(...describe(step, this.nodes.get(step.node)));
     this.range = null;
-    if (reveal) this.reveal(step);
+    if (this.panel.hidden) {
+      this.panel.hidden = false; // It takes room from the diagram, and may now cover the step.
+      this.arrange();
+      this.reveal(step);
+    } else if (reveal) this.reveal(step);
     else this.draw();
   }
 
@@ -169,6 +177,7 @@ class Diagram {
 
 function describe(step, history) {
   const parts = [
+    html("button", "close", "Close"),
     html("p", "title mono", step.text),
     html("p", "faint", [step.time, step.remark].filter(Boolean).join(", ")),
   ];
