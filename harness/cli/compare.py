@@ -59,20 +59,19 @@ def compare(
     rows: list[dict[str, Any]] = [
         {"protocol": e.label, "databases": count, "members": e.protocols(count)} for e in entrants
     ]
-    if show_autonomy:
-        if faults is not None:
-            raise ScenarioError("--autonomy and --faults each make a table. Give one of the two.")
-        for entrant, row in zip(entrants, rows, strict=True):
-            row["autonomy"] = autonomy(entrant, count)
-        say("\n".join(map(json.dumps, rows) if as_lines else autonomy_table(rows)))
-        return
+    if show_autonomy and faults is not None:
+        raise ScenarioError("--autonomy and --faults each make a table. Give one of the two.")
     if faults is None:
         for entrant, row in zip(entrants, rows, strict=True):
-            row["cost"] = costs(entrant, count)
-        say("\n".join(map(json.dumps, rows) if as_lines else cost_table(rows)))
+            if show_autonomy:
+                row["autonomy"] = autonomy(entrant, count)
+            else:
+                row["cost"] = costs(entrant, count)
+        table = autonomy_table if show_autonomy else cost_table
+        say("\n".join(map(json.dumps, rows) if as_lines else table(rows)))
         if with_report:
             folder = claim(out, "compare")
-            searching.store(folder, {"rows": rows, "max_faults": None, "repairs": False})
+            searching.store(folder, {"rows": rows})
             add_report(folder, as_lines)
         return
 

@@ -10,6 +10,7 @@ from harness.report.terminal import columns, counted
 Rows = Sequence[Mapping[str, Any]]
 
 _WIDTH = 96
+AUTONOMY = ("denied", "imposed", "access to data denied")
 COUNTS = {
     "messages": "msg",
     "log_writes": "log",
@@ -51,7 +52,7 @@ def autonomy_table(rows: Rows) -> Iterator[str]:
         (row["protocol"], *(", ".join(events) or "none" for events in row["autonomy"].values()))
         for row in rows
     )
-    yield from columns([("", "denied", "imposed", "access to data denied"), *cells])
+    yield from columns([("", *AUTONOMY), *cells])
     yield from _members(rows)
 
 

@@ -57,6 +57,7 @@ def test_report_says_the_verdict_and_writes_the_page(scenario, sentence, cli, st
         ),
         ("explore 3pc/commit --max-faults 5 --for 1ms", "The search stopped early (time)."),
         ("compare 2pc 3pc", "forced writes"),
+        ("compare 2pc --autonomy --databases 1", "<td>prepare, vote</td>"),
     ],
 )
 def test_every_command_writes_a_report_and_keeps_its_json_clean(command, words, cli):

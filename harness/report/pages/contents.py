@@ -3,19 +3,18 @@
 import os
 import re
 import shlex
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import msgspec
 
-from harness.checks.check import listing
 from harness.errors import ScenarioError
 from harness.folder import FINDINGS, RESULT_FILE
-from harness.report.comparison import COUNTS, caption, member_notes
+from harness.report.comparison import member_notes
 from harness.report.pages import verdicts
 from harness.report.pages.charts import Figure, figure
+from harness.report.pages.tables import Compared, Table, exhibit_title, table
 from harness.report.pages.verdicts import Explored, Grade, Verdict
 from harness.report.search import soak_figures
 from harness.report.stored import Breach, StoredRun, plain_toml, read_json, read_run, read_text
@@ -28,26 +27,6 @@ _SEARCH = re.compile(r"(?:(soak|explore)-.*|(compare))-[0-9]+")
 _TITLES = dict(zip(FINDINGS, ("The counterexample", "A run that blocks"), strict=True))
 
 
-class _Cell(msgspec.Struct):
-    verdict: str
-    complete: bool
-    file: str | None
-
-
-class _Row(msgspec.Struct):
-    protocol: str
-    databases: int
-    members: list[str] | None
-    cost: dict[str, dict[str, int]] = {}
-    faults: dict[str, _Cell] = {}
-
-
-class _Compared(msgspec.Struct):
-    rows: list[_Row]
-    max_faults: int | None
-    repairs: bool
-
-
 @dataclass
 class Exhibit:
     """A scenario that a search has written, and its run if that was stored too."""
@@ -57,14 +36,6 @@ class Exhibit:
     scenario: str = ""
     description: str = ""
     command: str = ""
-
-
-@dataclass
-class Table:
-    heads: list[list[tuple[str, int]]]
-    """Each heading, and how many columns it spans."""
-    rows: list[list[tuple[str, str]]] = field(default_factory=list)
-    """Each cell's text, and the title of the exhibit behind it, if any."""
 
 
 @dataclass
@@ -111,7 +82,7 @@ def read(folder: Path) -> Contents:
         return _soak(folder, summary)
     if explored := read_json(file, Explored):
         return _exploration(folder, explored)
-    if (compared := read_json(file, _Compared)) and compared.rows:
+    if (compared := read_json(file, Compared)) and compared.rows:
         return _comparison(folder, compared)
     name = folder.resolve().name
     cause = "it was stopped midway, or is still going"
@@ -136,7 +107,7 @@ def _is_ours(folder: Path) -> bool:
         return False
     if _is_run(folder) or _SEARCH.fullmatch(folder.resolve().name):
         return True
-    shapes = (Summary, Explored, _Compared)
+    shapes = (Summary, Explored, Compared)
     return any(read_json(folder / RESULT_FILE, shape) for shape in shapes)
 
 
@@ -171,37 +142,11 @@ def _exploration(folder: Path, result: Explored) -> Contents:
     return Contents(title, verdict, facts, exhibits=list(_findings(folder)))
 
 
-def _comparison(folder: Path, result: _Compared) -> Contents:
-    rows, first = result.rows, result.rows[0]
-    setting = caption(first.databases, result.max_faults, result.repairs)
-    if first.cost:
-        counts = [(count.replace("_", " "), 1) for _ in first.cost for count in COUNTS]
-        table = Table([[("", 1), *((c, len(COUNTS)) for c in first.cost)], [("", 1), *counts]])
-        for row in rows:
-            numbers = (cost.get(count, "") for cost in row.cost.values() for count in COUNTS)
-            table.rows.append([(str(text), "") for text in (row.protocol, *numbers)])
-        sentence = f"These are the costs of {setting}."
-    else:
-        table = Table([[("", 1), *((kind, 1) for kind in first.faults)]])
-        table.rows += ([(r.protocol, ""), *map(_cell, r.faults.values())] for r in rows)
-        tally = Counter(text for row in table.rows for text, _ in row[1:])
-        found = listing([f"{count} {text}" for text, count in tally.items()])
-        sentence = (
-            f"For {setting}, the {counted(tally.total(), 'search', 'searches')} gave {found}."
-        )
-    title = f"comparison of {counted(len(rows), 'protocol')}"
-    notes = list(member_notes(msgspec.to_builtins(rows)))
-    verdict = Verdict(Grade.FINDINGS, sentence)
-    return Contents(title, verdict, table=table, notes=notes, exhibits=list(_cells(folder)))
-
-
-def _cell(cell: _Cell) -> tuple[str, str]:
-    text = cell.verdict + " (out of time)" * (not cell.complete)
-    return text, _cell_title(Path(cell.file)) if cell.file else ""
-
-
-def _cell_title(file: Path) -> str:
-    return f"{file.parent.name}: {file.stem}"
+def _comparison(folder: Path, result: Compared) -> Contents:
+    grid, title = table(result), f"comparison of {counted(len(result.rows), 'protocol')}"
+    notes = list(member_notes(msgspec.to_builtins(result.rows)))
+    verdict = Verdict(Grade.FINDINGS, grid.sentence)
+    return Contents(title, verdict, table=grid, notes=notes, exhibits=list(_cells(folder)))
 
 
 def _findings(folder: Path) -> Iterator[Exhibit]:
@@ -211,7 +156,7 @@ def _findings(folder: Path) -> Iterator[Exhibit]:
 
 def _cells(folder: Path) -> Iterator[Exhibit]:
     files = sorted(file for stem in FINDINGS for file in folder.glob(f"*/{stem}.toml"))
-    return (_exhibit(_cell_title(file), file) for file in files)
+    return (_exhibit(exhibit_title(file), file) for file in files)
 
 
 def _exhibit(title: str, file: Path) -> Exhibit:
