@@ -120,6 +120,8 @@ def no_verdict(folder: Path) -> str:
         return "protocol code failed"
     if os.path.lexists(folder / RESULT_FILE):
         return f"its {RESULT_FILE} is cut short or damaged"
+    if (real := folder.resolve()).name.startswith("seed-") and real.parent.name.startswith("soak-"):
+        return f"it is one seed of the soak in {real.parent.name}, which is judged as a whole"
     return "it was stopped midway, or is still going"
 
 

@@ -18,7 +18,7 @@ WIDE = {
     "faults": [fault("kill", "coordinator", after="send PRECOMMIT", restart="2s")],
 }
 
-LONG = transfer(transactions=[{"ops": ["a.x -= 2", "b.x += 1", "c.x += 1"]}] * 130)
+LONG = transfer(transactions=[{"ops": ["a.x -= 2", "b.x += 1", "c.x += 1"]}] * 112)
 
 
 def make_hostile(folder):

@@ -157,6 +157,8 @@ def test_a_search_that_was_killed_has_no_verdict(cli, stored, tmp_path):
     stored(transfer()).rename(folder / "seed-0-1")
     assert cli("report", folder).stdout.startswith("This search has no verdict")
     assert "The last round of seed 0" in rendered(folder)
+    (folder / "seed-0-1/result.json").unlink()
+    assert "one seed of the soak in soak-2pc-1" in cli("log", folder / "seed-0-1").stdout
 
 
 @pytest.mark.parametrize(

@@ -20,6 +20,13 @@ from tests.report.runs import HOSTILE, make_hostile
 from tests.transfers import fault, transfer
 
 SVG = "{http://www.w3.org/2000/svg}"
+SAMPLE = (
+    *("2pc/blocks", "2pc/checkpoint", "2pc/corrupt-log", "2pc/linear", "2pc/locks-retaken"),
+    *("2pc/participant-power-off", "3pc/total-failure-blocks", "3pc/wrong-suspicion-splits"),
+    *("4pc/blocks", "agents/s3-local-distortion", "agents/site-crashes-in-doubt"),
+    *("merged-2pc/database-cut-off", "merged-3pc/only-2pc-side-blocks", "xa/heuristic-damage"),
+    *("mixed/hoarding-never-forgets", "presumed/commit-record-lost", "switching/there-and-back"),
+)
 
 
 def story_of(folder):
@@ -30,7 +37,9 @@ def identities(trace):
     return sorted((step.node, step.clock, str(step.verb)) for step in trace)
 
 
-@pytest.mark.parametrize("name", shipped())
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[pytest.mark.long] * (n not in SAMPLE)) for n in shipped()]
+)
 def test_a_diagram_agrees_with_the_verdict_the_trace_and_the_logs(name, tmp_path):
     result = harness.run(name, runtime="sim", out=tmp_path)
     run = read_run(Path(result.run_dir))

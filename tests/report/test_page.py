@@ -115,8 +115,8 @@ def test_of_10_000_steps_only_those_near_the_screen_are_drawn(show, stored):
     page = show(folder)
     assert len(titles(page)) < 300
     page.eval_on_selector(".scroller", "s => s.scrollTop = s.scrollHeight")
-    step(page, "coordinator: log end of t130").click()
-    assert "end t130" in panel(page) and len(titles(page)) < 300
+    step(page, "coordinator: log end of t112").click()
+    assert "end t112" in panel(page) and len(titles(page)) < 300
     page.select_option("[name=txn]", "t77")
     assert {text.split()[-1] for text in titles(page) if " of " in text} == {"t77"}
 

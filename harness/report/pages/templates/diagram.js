@@ -211,6 +211,8 @@ function logAt(records, moment) {
   const table = html("table", "log mono");
   if (current.length > MOST_RECORDS) {
     table.append(html("caption", "faint", `the last ${MOST_RECORDS} of ${current.length} records`));
+  } else if (current[0]?.[1] !== "checkpoint") {
+    table.append(html("caption", "faint", "earlier records are from before the trace"));
   }
   for (const [number, kind, txn, , synced, , , body] of current.slice(-MOST_RECORDS)) {
     const place = synced !== null && synced <= moment ? "on\u00a0disk" : "not\u00a0synced";
