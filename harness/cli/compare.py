@@ -8,8 +8,9 @@ from typer import Argument, Option
 
 from actors.protocols import PROTOCOLS
 from faults.kinds import Do
-from harness.cli import searching
-from harness.cli.options import Json, MaxFaults, NoRestart, Out
+from harness.cli import completion, searching
+from harness.cli.options import Json, MaxFaults, NoRestart, Out, Report
+from harness.cli.report import add_report
 from harness.errors import ScenarioError
 from harness.folder import DEFAULT_PARENT, claim
 from harness.report.progress import Progress
@@ -22,6 +23,7 @@ def compare(
         Argument(
             metavar="[PROTOCOL...]",
             help="By default all. Options follow a colon: 2pc:cooperative,recovery=revote.",
+            autocompletion=completion.protocols,
         ),
     ] = None,
     databases: Annotated[int, Option(metavar="N", help="How many take part.")] = 2,
@@ -39,6 +41,7 @@ def compare(
     ] = "1m",
     out: Out = Path(DEFAULT_PARENT),
     as_lines: Json = False,
+    with_report: Report = False,
 ) -> None:
     """Put protocols side by side: their costs, or with --faults what they survive."""
     # Imported here, so that `indoubt run` starts without them.
@@ -56,17 +59,20 @@ def compare(
     rows: list[dict[str, Any]] = [
         {"protocol": e.label, "databases": count, "members": e.protocols(count)} for e in entrants
     ]
-    if show_autonomy:
-        if faults is not None:
-            raise ScenarioError("--autonomy and --faults each make a table. Give one of the two.")
-        for entrant, row in zip(entrants, rows, strict=True):
-            row["autonomy"] = autonomy(entrant, count)
-        say("\n".join(map(json.dumps, rows) if as_lines else autonomy_table(rows)))
-        return
+    if show_autonomy and faults is not None:
+        raise ScenarioError("--autonomy and --faults each make a table. Give one of the two.")
     if faults is None:
         for entrant, row in zip(entrants, rows, strict=True):
-            row["cost"] = costs(entrant, count)
-        say("\n".join(map(json.dumps, rows) if as_lines else cost_table(rows)))
+            if show_autonomy:
+                row["autonomy"] = autonomy(entrant, count)
+            else:
+                row["cost"] = costs(entrant, count)
+        table = autonomy_table if show_autonomy else cost_table
+        say("\n".join(map(json.dumps, rows) if as_lines else table(rows)))
+        if with_report:
+            folder = claim(out, "compare")
+            searching.store(folder, {"rows": rows})
+            add_report(folder, as_lines)
         return
 
     alone = [kind for kind in FAULTS if kind != Do.RESTART]  # That one needs a crash before it.
@@ -87,3 +93,6 @@ def compare(
     if not as_lines:
         say("\n".join(fault_table(rows, most, not no_restart)))
         say(f"\nA scenario for each cell that is not safe: {folder}/PROTOCOL-KIND/")
+    searching.store(folder, {"rows": rows, "max_faults": most, "repairs": not no_restart})
+    if with_report:
+        add_report(folder, as_lines)

@@ -10,6 +10,7 @@ from typer import Argument, Option
 from actors.protocol import Protocol
 from actors.protocols import PROTOCOLS
 from actors.vocabulary import Kind
+from harness.cli import completion
 from harness.errors import ScenarioError
 from harness.report.terminal import say
 from harness.scenario import load
@@ -66,7 +67,11 @@ def _starter(protocol: Protocol, reference: str, folder: Path) -> str:
 def new(
     file: Annotated[Path | None, Argument(help="Without it, the scenario is printed.")] = None,
     protocol: Annotated[
-        str, Option(help=f"FILE.py:CLASS, or one of: {', '.join(PROTOCOLS)}.")
+        str,
+        Option(
+            help=f"FILE.py:CLASS, or one of: {', '.join(PROTOCOLS)}.",
+            autocompletion=completion.protocols,
+        ),
     ] = "2pc",
 ) -> None:
     """Write a starter scenario."""
