@@ -1,6 +1,8 @@
 """Fixtures that run scenarios and the command, with all output under the test's own folder."""
 
+import gc
 import os
+import signal
 import subprocess
 import sys
 from functools import partial
@@ -11,6 +13,7 @@ from hypothesis import HealthCheck, settings
 from hypothesis.configuration import set_hypothesis_home_dir
 
 import harness
+from harness.cli import main
 
 ROOT = Path(__file__).resolve().parent.parent
 COMMAND = (sys.executable, "-m", "harness")
@@ -26,6 +29,15 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 set_hypothesis_home_dir(ROOT / ".pytest_cache" / "hypothesis")
+
+if os.environ.pop("PYTHONDONTWRITEBYTECODE", ""):
+    # Many containers set it, and then each of hundreds of child processes compiles all it imports.
+    os.environ.setdefault("PYTHONPYCACHEPREFIX", str(ROOT / ".pytest_cache" / "bytecode"))
+
+
+def pytest_collection_finish():
+    """Simulations make much garbage, and each sweep for it would walk through all test modules."""
+    gc.freeze()
 
 
 def environment(**variables):
@@ -59,5 +71,21 @@ def indoubt(tmp_path):
             timeout=PATIENCE_SECONDS,
             check=False,
         )
+
+    return call
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capsys):
+    """Runs the command in this process, which saves starting Python."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(signal, "signal", lambda *_: None)
+    monkeypatch.setattr(sys, "excepthook", sys.excepthook)
+
+    def call(*arguments):
+        monkeypatch.setattr(sys, "argv", ["indoubt", *map(str, arguments)])
+        with pytest.raises(SystemExit) as caught:
+            main()
+        return subprocess.CompletedProcess(arguments, caught.value.code, *capsys.readouterr())
 
     return call

@@ -15,8 +15,9 @@ from harness.scenario.shipped import shipped
 
 ROOT = Path(__file__).resolve().parent.parent
 FOLDERS = ("actors", "faults", "harness", "scenarios")
-FILES = ("pyproject.toml", "README.md", "LICENSE", ".gitignore")
+FILES = ("pyproject.toml", "README.md", "LICENSE", ".gitignore", "pytest_indoubt.py")
 WHERE = "import actors, faults, harness; print(actors.__file__, faults.__file__, harness.__file__)"
+SCHEMA = "import importlib.resources as r; print(r.files('harness') / 'scenario.schema.json')"
 
 
 @pytest.fixture
@@ -91,3 +92,13 @@ def test_an_installed_copy_runs_a_shipped_scenario_by_name(package, call, tmp_pa
     assert set(shipped()) <= set(listed)
     result = json.loads(call(commands / "indoubt", "run", "2pc/commit", "--json"))
     assert (result["runtime"], result["outcomes"]) == ("process", {"t1": "commit"})
+    if package is as_wheel:
+        check_the_schema_and_the_plugin(commands, call, tmp_path / "elsewhere")
+
+
+def check_the_schema_and_the_plugin(commands, call, project):
+    schema = Path(call(commands / "python", "-c", SCHEMA).strip())
+    assert schema.read_bytes() == (ROOT / "harness/scenario.schema.json").read_bytes()
+    shutil.copy(shipped()["2pc/commit"], project)
+    options = ("-oindoubt_scenarios=commit.toml", "--indoubt-runtime=sim", "--basetemp=runs")
+    assert "1 passed" in call(commands / "python", "-m", "pytest", *options)

@@ -4,7 +4,6 @@ import contextlib
 import json
 import os
 import pty
-import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -15,7 +14,6 @@ import harness
 from actors.protocols import PROTOCOLS
 from faults.kinds import Do
 from harness import ScenarioError
-from harness.cli import main
 from harness.report.terminal import say
 from harness.result import as_json
 from harness.scenario.model import Property
@@ -26,22 +24,6 @@ from tests.transfers import TRANSFERRED, fault, transfer
 
 SIM = ("--runtime", "sim")
 ESCAPE = "\x1b"
-
-
-@pytest.fixture
-def cli(tmp_path, monkeypatch, capsys):
-    """Runs the command in this process, which saves starting Python."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(signal, "signal", lambda *_: None)
-    monkeypatch.setattr(sys, "excepthook", sys.excepthook)
-
-    def call(*arguments):
-        monkeypatch.setattr(sys, "argv", ["indoubt", *map(str, arguments)])
-        with pytest.raises(SystemExit) as caught:
-            main()
-        return subprocess.CompletedProcess(arguments, caught.value.code, *capsys.readouterr())
-
-    return call
 
 
 @pytest.fixture

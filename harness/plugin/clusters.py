@@ -1,0 +1,64 @@
+"""What the fixture `indoubt_cluster` is: it starts a test's clusters, and ends and judges them."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+
+from harness.errors import HarnessError, ProtocolError, TransactionError
+from harness.plugin.account import account, file_of, repeat
+from harness.plugin.options import Options
+from harness.scenario import Source
+from harness.tm.dialogue import Testbed, init
+
+
+class Clusters:
+    def __init__(self, test: pytest.Item, options: Options, out: Path) -> None:
+        self._test, self._options, self._out = test, options, out
+        self._unjudged: list[Testbed] = []
+
+    def __call__(
+        self, scenario: Source, *, runtime: str | None = None, seed: int | None = None
+    ) -> Testbed:
+        """What a test asks for by name goes before the command line."""
+        cluster = init(
+            scenario,
+            runtime=(self._options.runtime or "process") if runtime is None else runtime,
+            seed=self._options.seed if seed is None else seed,
+            out=self._out,
+        )
+        self._unjudged.append(cluster)
+        return cluster
+
+    def judge(self) -> str:
+        """End the clusters, and tell of those that failed."""
+        return "\n\n".join(text for ok, text in self._end() if not ok)
+
+    def explain(self, error: BaseException) -> None:
+        """End the clusters of a test that has raised this, and add their story to its report."""
+        if isinstance(error, Exception | pytest.fail.Exception):
+            for _, text in self._end():
+                self._test.add_report_section("call", "indoubt", f"{text}\n")
+        while self._unjudged:  # A skip or an interrupt wants no verdict.
+            self._unjudged.pop().__exit__(KeyboardInterrupt)
+
+    def _end(self) -> list[tuple[bool, str]]:
+        clusters, self._unjudged = self._unjudged, []
+        with ExitStack() as stack:
+            for cluster in clusters:
+                stack.enter_context(cluster)
+            return list(self._verdicts(clusters))
+
+    def _verdicts(self, clusters: list[Testbed]) -> Iterator[tuple[bool, str]]:
+        test = f"{file_of(self._test)}::{self._test.nodeid.partition('::')[2]}"
+        command = ["pytest", test, *self._options.words("--indoubt-")]
+        for cluster in clusters:
+            try:
+                result = cluster.exit()
+            except TransactionError:  # An exception has ended it, and perhaps the test caught that.
+                yield False, f"the cluster broke down, so there is no verdict\n\n{repeat(command)}"
+            except (ProtocolError, HarnessError) as error:
+                yield False, f"{error}\n\n{repeat(command)}"
+            else:
+                yield result.ok, account(cluster.scenario, result, command)

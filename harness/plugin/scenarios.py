@@ -1,0 +1,42 @@
+"""A scenario file as a test."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import pytest
+
+from harness import runner
+from harness.errors import HarnessError, ProtocolError, ScenarioError
+from harness.plugin.account import account, file_of, repeat
+from harness.plugin.options import Options
+
+
+class ScenarioFile(pytest.File):
+    def collect(self) -> Iterator[pytest.Item]:
+        """The file is read when its test runs, so that a wrong one stops no other test."""
+        yield ScenarioTest.from_parent(self, name=self.path.stem)
+
+
+class ScenarioTest(pytest.Item):
+    def runtest(self) -> None:
+        if failure := self._play(Options.of(self.config)):
+            pytest.fail(failure, pytrace=False)
+
+    def reportinfo(self) -> tuple[Path, int, str]:
+        return self.path, 0, f"scenario {self.name}"
+
+    def _play(self, options: Options) -> str:
+        # Only a test function can ask for `tmp_path`. This is the factory behind it.
+        out = self.config._tmp_path_factory.getbasetemp() / "indoubt"  # type: ignore[attr-defined]
+        command = ["indoubt", "run", file_of(self)]
+        try:
+            scenario = runner.prepare(self.path, options.seed)
+            result = runner.run(scenario, runtime=options.runtime, out=out)
+        except ScenarioError as error:
+            return str(error)
+        except (ProtocolError, HarnessError) as error:
+            return f"{error}\n\n{repeat([*command, *options.words('--')])}"
+        if result.ok:
+            return ""
+        used = Options(result.runtime, result.seed)
+        return account(scenario, result, [*command, *used.words("--")])

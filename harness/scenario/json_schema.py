@@ -1,0 +1,173 @@
+"""The JSON schema of a scenario file, for editors. `harness/scenario.schema.json` is its output.
+
+It knows only the standard spelling of keys and keywords, and nothing that depends on another part
+of the file, such as the names of nodes. `load` remains the judge.
+"""
+
+import tomllib
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import msgspec
+
+from actors.protocol import Option
+from actors.protocols import PROTOCOLS
+from actors.step import GATED
+from faults.kinds import DECISIONS, DISK_ERRORS, KINDS, MESSAGE_FAULTS, Do
+from harness.scenario import schema
+from harness.scenario.key_meanings import MEANINGS
+from harness.scenario.model import Outcome, Property
+
+Json = dict[str, Any]
+
+_LENGTH = r"([0-9]+(\.[0-9]*)?|\.[0-9]+) ?(ms|s|sec|m|min|h)$"
+_DURATION = {"pattern": f"^{_LENGTH}"}
+_STEP = {"pattern": rf"^([^\s:]+ *: *)?({'|'.join(sorted(GATED))}) +\S"}
+_OPERATION = {"pattern": r"^((read|delete|require) +[^\s.]+\.\S|[^\s.]+\.[^\s=]+ *[+-]?= *[^\s=])"}
+_INTEGER = {"type": "integer"}
+_MOMENTS = ("before", "after", "at")
+# The examples of `schema` for the keys that are written as headers.
+_HEADERS = ("databases", "transactions", "faults", "options", "expect")
+
+
+def json_schema() -> Json:
+    top = _table(
+        schema.ScenarioTable,
+        {
+            "protocol": _protocol(),
+            "databases": {"additionalProperties": _database()},
+            "transactions": {"items": _transaction(), "maxItems": schema.MAX_TRANSACTIONS},
+            "faults": {"items": _fault(), "maxItems": schema.MAX_FAULTS},
+            "expect": _expectation(),
+            "format": {"enum": [schema.FORMAT]},
+            "timeout": _DURATION,
+            "detector": {"enum": ["perfect", "timeout"]},
+            "schedule": {"items": {"type": "string", **_STEP}, "maxItems": schema.MAX_SCHEDULE},
+        },
+    )
+    # Editors built on JavaScript cannot hold this bound exactly.
+    del top["properties"]["seed"]["maximum"]
+    return {
+        "$schema": "http://json-schema.org/draft-07/schema#",
+        "title": "indoubt scenario",
+        **top,
+        "allOf": list(_rules_of_protocols()),
+    }
+
+
+def _table(shape: type[msgspec.Struct], refinements: Mapping[str, Json]) -> Json:
+    plain = msgspec.json.schema_components([shape])[1][shape.__name__]
+    keys = {}
+    for key, rule in plain["properties"].items():
+        (example,) = rule.pop("examples")
+        for choice in rule.pop("anyOf", ()):  # TOML has no null.
+            rule |= choice if choice != {"type": "null"} else {}
+        if rule.get("default") in (None, "", [], {}):
+            rule.pop("default", None)
+        if shape is not schema.ScenarioTable or key not in _HEADERS:
+            rule["examples"] = [tomllib.loads(f"example = {example}")["example"]]
+        keys[key] = {"description": MEANINGS[shape][key], **rule, **refinements.get(key, {})}
+    required = {"required": plain["required"]} if plain["required"] else {}
+    return {"type": "object", "properties": keys, **required, "additionalProperties": False}
+
+
+def _described(meanings: Mapping[str, str]) -> list[Json]:
+    """An `enum` cannot say what each of its words means."""
+    return [{"const": str(word), "description": meaning} for word, meaning in meanings.items()]
+
+
+def _words(words: Iterable[str]) -> Json:
+    return {"enum": list(dict.fromkeys(map(str, words)))}
+
+
+def _when(key: str, words: Iterable[str], rule: Json) -> Json:
+    return {"if": {"properties": {key: _words(words)}, "required": [key]}, "then": rule}
+
+
+def _protocol() -> Json:
+    shipped = _described({name: protocol.summary for name, protocol in PROTOCOLS.items()})
+    own = {"pattern": r"\.py:[^\s:]+$", "description": "A class in a file, relative to this one."}
+    installed = {"pattern": r"^[\w.-]+$", "not": {"pattern": r"\.py$"}}
+    return {"anyOf": [*shipped, own, {**installed, "description": "An entry point's name."}]}
+
+
+def _rules_of_protocols() -> Iterator[Json]:
+    """A user's protocol may take any option, and a shipped one only its own."""
+    for name, protocol in PROTOCOLS.items():
+        options = {key: _option(option) for key, option in protocol.options.items()}
+        keys: Json = {"options": {"properties": options, "additionalProperties": False}}
+        if protocol.joins:
+            own = {"properties": {"protocol": _words(protocol.joins)}, "required": ["protocol"]}
+            keys["databases"] = {"additionalProperties": own}
+        yield _when("protocol", [name], {"properties": keys})
+
+
+def _option(option: Option) -> Json:
+    default = option.choices[0]
+    values = {"type": "boolean"} if isinstance(default, bool) else _words(map(str, option.choices))
+    return {"description": option.meaning, **values, "default": default}
+
+
+def _database() -> Json:
+    return _table(
+        schema.DatabaseTable,
+        {
+            "data": {"additionalProperties": _INTEGER},
+            "tree": {"additionalProperties": _INTEGER, "propertyNames": {"pattern": "^[0-9]+$"}},
+            "store": _words(["builtin"]),
+        },
+    )
+
+
+def _transaction() -> Json:
+    presumptions = [name for protocol in PROTOCOLS.values() for name in protocol.presumptions]
+    table = _table(
+        schema.TransactionTable,
+        {
+            "ops": {"items": {"type": "string", **_OPERATION}, "maxItems": schema.MAX_OPS},
+            "at": _DURATION,
+            "after": _STEP,
+            "decide": _words([Outcome.ABORT]),
+            "presumption": {"examples": _words(presumptions)["enum"]},
+        },
+    )
+    return {**table, "not": {"required": ["at", "after"]}}
+
+
+def _fault() -> Json:
+    table = _table(
+        schema.FaultTable,
+        {
+            "do": {"anyOf": _described({do: usage.meaning for do, usage in KINDS.items()})},
+            **dict.fromkeys(("before", "after", "on", "until"), _STEP),
+            **dict.fromkeys(("at", "restart", "for"), _DURATION),
+            "by": {"pattern": f"^[+-]? ?{_LENGTH}"},
+            "error": _words(DISK_ERRORS),
+            "decision": _words(DECISIONS),
+        },
+    )
+    return {**table, "allOf": [_when("do", [do], _keys_of(do)) for do in KINDS]}
+
+
+def _keys_of(do: Do) -> Json:
+    usage = KINDS[do]
+    moments = () if do in MESSAGE_FAULTS else _MOMENTS
+    allowed = ("do", "node", *usage.required, *usage.optional, *moments)
+    rule: Json = {"propertyNames": _words(allowed), "required": ["do", *usage.required]}
+    if one_of := moments or (("for", "until") if do is Do.DELAY else ()):
+        rule["oneOf"] = [{"required": [key]} for key in one_of]
+    return rule
+
+
+def _expectation() -> Json:
+    outcome = _words(Outcome)
+    outcomes = {"type": "array", "items": outcome, "minItems": 1}
+    values = {"type": "object", "additionalProperties": _INTEGER}
+    return _table(
+        schema.ExpectTable,
+        {
+            "outcome": {"additionalProperties": {"anyOf": [outcome, outcomes]}},
+            "data": {"patternProperties": {r"\.": _INTEGER}, "additionalProperties": values},
+            "violates": {"items": _words(Property)},
+        },
+    )

@@ -1,0 +1,68 @@
+"""What each key of a scenario means, in the words that an editor shows."""
+
+from msgspec import Struct
+
+from harness.scenario import schema
+
+MEANINGS: dict[type[Struct], dict[str, str]] = {
+    schema.ScenarioTable: {
+        "protocol": 'A shipped protocol, your own as "FILE.py:CLASS", or an entry point\'s name.',
+        "databases": "A table for each database. Their order is that of addressing and election.",
+        "transactions": "What the client submits, in this order.",
+        "faults": "What goes wrong, and when.",
+        "options": "The protocol's own settings.",
+        "expect": "What must hold at the end. A key that is left out is not compared.",
+        "description": "Printed with the run.",
+        "format": "The version of this file format.",
+        "seed": "Fixes the simulator's message delays.",
+        "timeout": "The length of every timer: replies, locks, re-sends.",
+        "detector": "How nodes come to suspect a peer: without error, or by missing heartbeats.",
+        "clients": "How many transactions may be under way together.",
+        "checkpoint-every": "A node rewrites its log once it has grown by this many records.",
+        "schedule": "Steps in the order in which sim and lockstep must take them.",
+    },
+    schema.DatabaseTable: {
+        "data": "Its keys, each with a 64-bit integer. An absent key counts as 0.",
+        "protocol": "Its own protocol, where the scenario's joins different ones.",
+        "replicas": "How many full copies it has, each a process of its own.",
+        "parent": "In a tree of databases, the one above it.",
+        "tree": "For each replica's number, that of the one above it. 0 is the agent.",
+        "store": "What holds its data.",
+    },
+    schema.TransactionTable: {
+        "ops": 'Operations like "a.x += 5", "read a.x", "require a.x >= 0" or "delete a.x".',
+        "id": "Its name. By default t1, t2 and so on.",
+        "at": "Start at this time.",
+        "after": "Start after this step.",
+        "local": "Run at its one database, with no coordinator.",
+        "decide": "The coordinator collects the votes, and aborts whatever they are.",
+        "coordinator": "The name of another coordinator, which gets a process of its own.",
+        "presumption": "What its databases are switched to.",
+    },
+    schema.FaultTable: {
+        "do": "The kind of fault.",
+        "node": "The node that it strikes, or a database for all of its processes.",
+        "before": "Strike just before this step.",
+        "after": "Strike just after this step.",
+        "at": "Strike at this time, counted from when all nodes are up.",
+        "on": "The send of the message that it strikes.",
+        "until": "Hold the message until after this step.",
+        "restart": "The node returns after this long. Without it, the node stays down.",
+        "for": "How long it lasts.",
+        "groups": "The nodes on each side. Those that you leave out are a last group.",
+        "one-way": "Lose only the messages from an earlier group to a later one.",
+        "torn": "Leave half a record after the last force.",
+        "alone": "Spare the rest of the node's site.",
+        "times": "How many matching messages are lost.",
+        "error": "How the disk fails.",
+        "txn": "The transaction that it strikes. By default that of the step.",
+        "decision": "What the operator decides.",
+        "by": "How far the clock moves. It may be negative.",
+    },
+    schema.ExpectTable: {
+        "outcome": "How each listed transaction ends. A list accepts any of its members.",
+        "data": "The committed values of the listed keys.",
+        "blocked": "Exactly the running nodes that voted YES and have no decision.",
+        "violates": "Exactly the properties that break. By default none may.",
+    },
+}
