@@ -58,12 +58,23 @@ def scan(data: bytes) -> Contents:
         if not length_is_sound or crc32(payload) != payload_sum:
             damage = f"record {contents.last + 1}, at byte {start}, has a bad checksum"
             return contents._replace(damage=damage)
-        kind, txn, body, forced = msgpack.unpackb(payload, use_list=False)
-        contents.entries.append(Entry(kind, txn, body))
-        contents.forced.append(forced)
+        if (record := _unpack(payload)) is None:
+            damage = f"record {contents.last + 1}, at byte {start}, is not in the form of a record"
+            return contents._replace(damage=damage)
+        contents.entries.append(record[0])
+        contents.forced.append(record[1])
         contents.offsets.append(end)
         start = end
     return contents._replace(torn_bytes=len(data) - start)
+
+
+def _unpack(payload: bytes) -> tuple[Entry, bool] | None:
+    try:
+        kind, txn, body, forced = msgpack.unpackb(payload, use_list=False)
+    except (ValueError, TypeError):
+        return None
+    is_sound = type(kind) is type(txn) is str and type(body) is dict
+    return (Entry(kind, txn, body), forced) if is_sound else None
 
 
 def _header_damage(data: bytes) -> str:

@@ -48,7 +48,8 @@ def parse(text: str) -> tuple[Pattern, int]:
 
 
 def spell(step: Step | Pattern, nth: int = 1, with_txn: bool = True) -> str:
-    words = [f"{step.node}:", step.verb, step.peer if step.verb in _ABOUT_A_PEER else step.kind]
+    words = [f"{step.node}:"] if step.node else []
+    words += [step.verb, step.peer if step.verb in _ABOUT_A_PEER else step.kind]
     if step.peer and step.verb in _PREPOSITIONS:
         words += [_PREPOSITIONS[Verb(step.verb)], step.peer]
     if step.txn and with_txn:

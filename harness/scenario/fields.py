@@ -20,6 +20,7 @@ NAME = r"\w[\w-]*"
 _DURATION = re.compile(r"([0-9]+(?:\.[0-9]*)?|\.[0-9]+) ?([a-z]+)")
 _SURROGATE = re.compile(r"[\ud800-\udfff]")
 _UNITS = {"ms": 0.001, "s": 1.0, "sec": 1.0, "m": 60.0, "min": 60.0, "h": 3600.0}
+_SIGNS = {"+": 1, "-": -1, "\N{MINUS SIGN}": -1}
 _MOST_LISTED = 16
 _TOML_WORDS = {
     "`str`": "text in quotes",
@@ -187,7 +188,11 @@ def integer(value: object, path: KeyPath) -> int:
 
 
 def seconds(text: str, path: KeyPath, most: float = MAX_SECONDS) -> float:
-    match = _DURATION.fullmatch(fold(text))
+    return _seconds(fold(text), text, path, most)
+
+
+def _seconds(unsigned: str, text: str, path: KeyPath, most: float) -> float:
+    match = _DURATION.fullmatch(unsigned)
     if not match or match[2] not in _UNITS:
         fix = 'Write a number and a unit, like "200ms", "1.5s", "10m" or "2h".'
         raise Mistake(path, f"{quote(text)} is not a duration", fix)
@@ -198,10 +203,10 @@ def seconds(text: str, path: KeyPath, most: float = MAX_SECONDS) -> float:
 
 def shift(text: str, path: KeyPath) -> float:
     """A duration with a sign."""
-    sign, rest = tidy(text)[:1], tidy(text)[1:]
-    if sign in ("-", "\N{MINUS SIGN}"):
-        return -seconds(rest, path)
-    return seconds(rest if sign == "+" else text, path)
+    folded = fold(text)
+    if sign := _SIGNS.get(folded[:1]):
+        return sign * _seconds(folded[1:].lstrip(), text, path, MAX_SECONDS)
+    return seconds(text, path)
 
 
 def at_most(count: int, limit: int, what: str, path: KeyPath) -> None:

@@ -13,6 +13,7 @@ from harness.scenario.fields import (
     choose,
     fold,
     integer,
+    keyword,
     name,
     quote,
     tidy,
@@ -33,10 +34,10 @@ _FORMS = {
 }
 _IF = re.compile(rf" if (?={NAME} ?\.)", re.IGNORECASE)
 _CONDITION = re.compile(rf"{_KEY}(?: {EXISTS}| ?{_COMPARISON})", re.IGNORECASE)
-_TERM = re.compile(
-    rf" ?(?P<sign>[+-]?) ?(?:(?P<number>{_DIGITS})(?= ?[+-]|$)"
-    rf"|(?![0-9]+\.[0-9]){_KEY}(?= [+-]|\+|$))"
-)
+_SIGN = r" ?(?P<sign>[+-]?) ?"
+_NUMBER_TERM = re.compile(rf"{_SIGN}(?P<number>{_DIGITS})(?= ?[+-]|$)")
+# What looks like a fraction is never a key, since a key that is absent would count as 0.
+_KEY_TERM = re.compile(rf"{_SIGN}(?![0-9]+\.[0-9]+\b){_KEY}(?= [+-]|\+|$)")
 
 
 class Keys:
@@ -85,14 +86,14 @@ def _read_op(text: str, keys: Keys, path: KeyPath) -> tuple[str, Op]:
     if action is Action.REQUIRE:
         op = op._replace(amount=integer(_number(match), path), relation=match["relation"])
     elif action is Action.SET:
-        if not (parts := _terms(match["sum"])):
+        if not (parts := _terms(match["sum"], database)):
             raise unreadable
         flip = -1 if match["sign"] == "-=" else 1
         signed = [(-flip if part["sign"] == "-" else flip, part) for part in parts]
         op = op._replace(
             action=Action.SET if match["sign"] == "=" else Action.ADD,
             amount=integer(sum(sign * _number(part) for sign, part in signed), path),
-            terms=tuple((sign, key_in(part)) for sign, part in signed if part["key"]),
+            terms=tuple((sign, key_in(part)) for sign, part in signed if part.re is _KEY_TERM),
         )
     for condition in conditions:
         if not (test := _CONDITION.fullmatch(condition)):
@@ -102,18 +103,21 @@ def _read_op(text: str, keys: Keys, path: KeyPath) -> tuple[str, Op]:
     return database, op
 
 
-def _terms(text: str) -> list[re.Match[str]]:
+def _terms(text: str, database: str) -> list[re.Match[str]]:
     """The numbers and keys of a sum. Empty if it is none."""
     terms: list[re.Match[str]] = []
     while (at := terms[-1].end() if terms else 0) < len(text):
-        if not (term := _TERM.match(text, at)):
+        term = _KEY_TERM.match(text, at)
+        if not term or keyword(term["database"]) != keyword(database):  # As in "1-a.x".
+            term = _NUMBER_TERM.match(text, at) or term
+        if not term:
             return []
         terms.append(term)
     return terms
 
 
 def _number(match: re.Match[str]) -> int:
-    return int((match["number"] or "0").replace(" ", ""))
+    return int((match.groupdict().get("number") or "0").replace(" ", ""))
 
 
 def spell(database: str, op: Op) -> str:

@@ -1,11 +1,14 @@
 import errno
 import os
+import struct
 from bisect import bisect_right
 from contextlib import closing
+from zlib import crc32
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
+from msgpack import packb
 
 from actors import disk as disk_module
 from actors import tracefile, wal
@@ -59,6 +62,38 @@ def test_damage_at_any_byte_is_refused_and_never_passes_for_a_torn_tail(mask):
         with pytest.raises(wal.CorruptLogError):
             wal.Log(disk)
         assert disk.read() == damaged, "the evidence must stay as it is"
+
+
+@settings(max_examples=25)
+@given(st.lists(entries, min_size=1, max_size=4), st.integers(0, 2**40), st.integers(1, 255))
+def test_any_log_cut_or_damaged_at_any_byte_gives_just_the_records_before_it(written, base, mask):
+    image = wal.image(written, base)
+    offsets = wal.scan(image).offsets
+    for index in range(len(image)):
+        sound = written[: max(0, bisect_right(offsets, index) - 1)]
+        cut = wal.scan(image[:index])
+        assert (cut.entries, bool(cut.damage)) == (sound, index < offsets[0])
+        flipped = image[:index] + bytes([image[index] ^ mask]) + image[index + 1 :]
+        zeroed = image[:index].ljust(len(image), b"\0")
+        for damaged in {flipped, zeroed} - {image}:
+            contents = wal.scan(damaged)
+            assert contents.damage
+            assert contents.entries == written[: len(contents.entries)]
+            assert len(contents.entries) >= len(sound)
+
+
+@pytest.mark.parametrize(
+    "payload",
+    [b"", b"\xc1", b"\x01\x02", b"\xa1\xff"]
+    + [packb(no) for no in (7, "four", ["end", "t1", {}], ["end", "t1", 7, True], [{}, 1, {}, 1])],
+)
+def test_a_record_with_sound_checksums_and_a_strange_payload_is_damage(payload):
+    length = struct.pack(">I", len(payload))
+    contents = wal.scan(
+        IMAGE + length + struct.pack(">II", crc32(length), crc32(payload)) + payload
+    )
+    assert contents.entries == ENTRIES
+    assert contents.damage == f"record 4, at byte {len(IMAGE)}, is not in the form of a record"
 
 
 def test_damage_is_reported_with_its_record_and_byte():
