@@ -92,7 +92,9 @@ def _protocol() -> Json:
 
 
 def _rules_of_protocols() -> Iterator[Json]:
-    """A user's protocol may take any option, and a shipped one only its own."""
+    """A user's protocol may take any option and add checks. A shipped one has only its own."""
+    violates = {"properties": {"violates": {"items": _words(Property)}}}
+    yield _when("protocol", PROTOCOLS, {"properties": {"expect": violates}})
     for name, protocol in PROTOCOLS.items():
         options = {key: _option(option) for key, option in protocol.options.items()}
         keys: Json = {"options": {"properties": options, "additionalProperties": False}}
@@ -168,6 +170,6 @@ def _expectation() -> Json:
         {
             "outcome": {"additionalProperties": {"anyOf": [outcome, outcomes]}},
             "data": {"patternProperties": {r"\.": _INTEGER}, "additionalProperties": values},
-            "violates": {"items": _words(Property)},
+            "violates": {"items": {"type": "string", "examples": list(map(str, Property))}},
         },
     )

@@ -43,8 +43,9 @@ def test_every_shipped_scenario_is_accepted(validator):
 
 
 @pytest.mark.parametrize("protocol", ["my.py:Mine", "../our protocols/é.py:Mine", "paxos-commit"])
-def test_a_protocol_of_the_users_own_is_accepted_with_any_options(validator, protocol):
-    assert complaints(validator, transfer(protocol=protocol, options={"acceptors": "3"})) == []
+def test_a_protocol_of_the_users_own_is_accepted_with_its_options_and_checks(validator, protocol):
+    own = transfer(protocol=protocol, options={"acceptors": "3"}, expect={"violates": ["mine"]})
+    assert complaints(validator, own) == []
 
 
 @pytest.mark.parametrize(
