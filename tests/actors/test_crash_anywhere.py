@@ -5,6 +5,7 @@ from functools import cache
 import pytest
 
 import harness
+from tests.sweeps import share, sized
 from tests.traces import steps, triggers
 from tests.transfers import (
     OPS,
@@ -48,9 +49,12 @@ def assert_unharmed(result, context):
     ],
     ids=["soon", "at-once-and-torn", "after-many-timeouts", "with-checkpoints"],
 )
-def test_a_power_off_at_any_step_breaks_no_property_in_the_simulator(variant, seed, keys, top):
+@sized("stride", 4, 1)
+def test_a_power_off_at_any_step_breaks_no_property_in_the_simulator(
+    variant, seed, keys, top, stride
+):
     outcomes = set()
-    for moment in moments(variant):
+    for moment in share(moments(variant), stride, seed):
         result = simulated(transfer(power_off(*moment, **keys), **VARIANTS[variant], **top), seed)
         assert_unharmed(result, moment)
         outcomes.add(result.outcomes["t1"])
@@ -58,8 +62,9 @@ def test_a_power_off_at_any_step_breaks_no_property_in_the_simulator(variant, se
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
-def test_a_power_off_of_all_nodes_at_any_step_breaks_no_property(variant):
-    for _, phase, text in moments(variant):
+@sized("stride", 3, 1)
+def test_a_power_off_of_all_nodes_at_any_step_breaks_no_property(variant, stride):
+    for _, phase, text in share(moments(variant), stride, list(VARIANTS).index(variant)):
         delays = {"b": "1ms", "coordinator": "2ms", "c": "30s", "a": "60s"}
         faults = [power_off(node, phase, text, restart=delay) for node, delay in delays.items()]
         assert_unharmed(simulated(transfer(*faults, **VARIANTS[variant])), (phase, text))
@@ -71,9 +76,12 @@ def test_a_power_off_of_all_nodes_at_any_step_breaks_no_property(variant):
     [{"ops": [*OPS, "require b.x < 0"]}, {"ops": OPS, "decide": "abort"}],
     ids=["no-vote", "veto"],
 )
-def test_no_power_off_turns_a_doomed_transaction_into_a_commit(variant, transaction):
+@sized("stride", 3, 1)
+def test_no_power_off_turns_a_doomed_transaction_into_a_commit(variant, transaction, stride):
     top = {**VARIANTS[variant], "transactions": [transaction]}
-    for node, text in triggers(simulated(transfer(**top))):
+    for node, text in share(
+        triggers(simulated(transfer(**top))), stride, list(VARIANTS).index(variant)
+    ):
         result = simulated(transfer(power_off(node, "after", text), **top))
         assert (result.problems, result.waiting, result.data) == ([], [], UNTOUCHED), text
 
@@ -95,7 +103,7 @@ def test_three_phase_survivors_decide_if_the_elected_leader_dies_at_any_step_too
 
 
 EVERY_MOMENT = [(variant, *moment) for variant in VARIANTS for moment in moments(variant)]
-SAMPLE_EVERY = 47
+SAMPLE_EVERY = 89
 
 
 @pytest.mark.parametrize(

@@ -6,11 +6,12 @@
 import pytest
 
 from tests.federations import KINDS, SHAPES, federation
+from tests.sweeps import sized
 from tests.traces import matching, steps, triggers
 from tests.transfers import SOON, fault, simulated
 
 each_shape = pytest.mark.parametrize("shape", SHAPES)
-sampled = pytest.mark.parametrize("stride", [7, pytest.param(1, marks=pytest.mark.long)])
+sampled = sized("stride", 11, 1)
 
 MISHAPS = [
     {"do": "drop"},

@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests.sweeps import share, sized
 from tests.traces import matching, position, triggers
 from tests.transfers import OPS, TRANSFERRED, UNTOUCHED, VARIANTS, fault, simulated, transfer
 
@@ -31,13 +32,14 @@ def sends(scenario):
 
 @each_variant
 @pytest.mark.parametrize("plot", PLOTS)
-def test_no_mishap_to_any_message_does_harm_and_everyone_forgets(variant, plot):
+@sized("stride", 4, 1)
+def test_no_mishap_to_any_message_does_harm_and_everyone_forgets(variant, plot, stride):
     faults, top = PLOTS[plot]
     top = {**VARIANTS[variant], **top}
     texts = sends(transfer(*faults, **top))
     assert "coordinator: send WORK to a of t1" in texts
-    for text in texts:
-        for name, mishap in MISHAPS.items():
+    for turn, text in enumerate(texts, list(VARIANTS).index(variant)):
+        for name, mishap in share(MISHAPS.items(), stride, turn):
             result = simulated(transfer(fault(on=text, **mishap), *faults, **top))
             assert result.faults[0]["fired"], (name, text)
             assert (result.violations, result.waiting) == ([], []), (name, text)

@@ -7,6 +7,7 @@ from actors.step import GATED, Pattern, Phase, Step, Stop
 from faults.notation import NotationError, parse, spell
 from faults.triggers import Trigger, Triggers
 from harness.timeline import render, timeline
+from tests.sweeps import sized
 from tests.traces import steps
 from tests.transfers import OPS, fault, simulated, transfer
 
@@ -69,7 +70,8 @@ def test_a_trigger_is_due_from_its_nth_match_for_as_many_times_as_asked():
 
 
 @pytest.mark.parametrize("transactions", [1, 2])
-def test_every_printed_line_with_a_colon_is_a_trigger_for_that_very_step(transactions):
+@sized("stride", 4, 1)
+def test_every_printed_line_with_a_colon_is_a_trigger_for_that_very_step(transactions, stride):
     faults = [
         fault("kill", "coordinator", after="send PRECOMMIT to a", restart="1.5s"),
         fault("duplicate", on="coordinator: send WORK to b", lasting="5s"),
@@ -78,7 +80,8 @@ def test_every_printed_line_with_a_colon_is_a_trigger_for_that_very_step(transac
     lines = timeline(simulated(transfer(*faults, **top)).trace, with_txn=transactions > 1)
     printed = [p for p in zip(lines, render(lines), strict=True) if p[1].split()[0].endswith(":")]
     assert {line.step.verb for line, _ in printed} == set(GATED)
-    for line, text in printed:
+    of_each_verb = {line.step.verb: (line, text) for line, text in printed}
+    for line, text in [*printed[::stride], *of_each_verb.values()]:
         probe = fault("pause", line.step.node, after=text, lasting="0ms")
         assert harness.load(transfer(probe, **top)).faults[0].trigger
         result = simulated(transfer(probe, *faults, **top))

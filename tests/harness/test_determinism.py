@@ -4,10 +4,12 @@ import json
 from pathlib import Path
 
 from harness.scenario.shipped import shipped
+from tests.sweeps import sized
 from tests.transfers import simulated, transfer
 
 
-def test_the_same_seed_gives_the_same_files_under_any_hash_seed(indoubt, tmp_path):
+@sized("others", ["1"], ["1", "12345"])
+def test_the_same_seed_gives_the_same_files_under_any_hash_seed(indoubt, tmp_path, others):
     def files(hash_seed):
         options = ("--runtime", "sim", "--seed", 7, "--json", "--out", hash_seed)
         done = indoubt("run", *shipped(), *options, PYTHONHASHSEED=hash_seed)
@@ -24,8 +26,8 @@ def test_the_same_seed_gives_the_same_files_under_any_hash_seed(indoubt, tmp_pat
 
     first = files("0")
     assert first["2pc/commit/nodes/a/trace"]
-    assert files("1") == first
-    assert files("12345") == first
+    for hash_seed in others:
+        assert files(hash_seed) == first
 
 
 def test_another_seed_gives_another_order_of_steps():

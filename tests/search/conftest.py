@@ -1,6 +1,7 @@
 """Runs the search commands in this process, where a test can register a flawed protocol."""
 
 import json
+from functools import partial
 
 import pytest
 from typer.testing import CliRunner
@@ -11,23 +12,23 @@ from harness.scenario.write import dump
 from tests.broken_protocols import Flawed
 
 
+def search_in(folder, *arguments):
+    """Returns the command's JSON. An argument that is a dict is written as a scenario file."""
+    words = []
+    for argument in arguments:
+        if isinstance(argument, dict):
+            (file := folder / "given.toml").write_text(dump(argument), encoding="utf-8")
+        words.append(str(file if isinstance(argument, dict) else argument))
+    options = ["--json", "--out", str(folder / "runs")]
+    done = CliRunner().invoke(app, [*words, *options], catch_exceptions=False)
+    report = json.loads(done.stdout)
+    assert done.exit_code == (0 if report["ok"] else 1)
+    return report
+
+
 @pytest.fixture
 def search(tmp_path):
-    """Returns the command's JSON. An argument that is a dict is written as a scenario file."""
-
-    def call(*arguments):
-        words = []
-        for argument in arguments:
-            if isinstance(argument, dict):
-                (file := tmp_path / "given.toml").write_text(dump(argument), encoding="utf-8")
-            words.append(str(file if isinstance(argument, dict) else argument))
-        options = ["--json", "--out", str(tmp_path / "runs")]
-        done = CliRunner().invoke(app, [*words, *options], catch_exceptions=False)
-        report = json.loads(done.stdout)
-        assert done.exit_code == (0 if report["ok"] else 1)
-        return report
-
-    return call
+    return partial(search_in, tmp_path)
 
 
 @pytest.fixture

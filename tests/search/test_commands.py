@@ -54,22 +54,22 @@ def test_bad_options_are_refused_before_anything_is_made(command, words, tmp_pat
     assert list(tmp_path.iterdir()) == []
 
 
-def test_a_failure_is_printed_with_the_command_that_shows_it(indoubt, tmp_path):
-    done = indoubt("soak", "--protocol", "3PC", "--runtime", "sim", "--faults", "Partition, kill")
+def test_a_failure_is_printed_with_the_command_that_shows_it(cli, tmp_path):
+    done = cli("soak", "--protocol", "3PC", "--runtime", "sim", "--faults", "Partition, kill")
     assert done.returncode == 1
     for words in ("transactions", "elections", "latency", "in doubt", "never struck", "FAILED"):
         assert words in done.stdout
-    replay = indoubt(*re.search(r"indoubt (run .*)", done.stdout)[1].split())
+    replay = cli(*re.search(r"indoubt (run .*)", done.stdout)[1].split())
     assert (replay.returncode, "agreement is violated, as expected" in replay.stdout) == (0, True)
     saved = json.loads((tmp_path / "indoubt-runs/soak-3pc-1/result.json").read_text())
     assert (saved["format"], saved["ok"]) == (1, False)
 
 
-def test_an_exploration_says_complete_only_when_it_was(indoubt):
-    whole = indoubt("explore", "3pc/commit", "--no-restart").stdout
+def test_an_exploration_says_complete_only_when_it_was(cli):
+    whole = cli("explore", "3pc/commit", "--no-restart").stdout
     assert "up to 1 fault (kill), without restarts" in whole
     assert "\nok  complete  " in whole
-    part = indoubt("explore", "3pc/commit", "--max-faults", 5, "--for", "1ms").stdout
+    part = cli("explore", "3pc/commit", "--max-faults", 5, "--for", "1ms").stdout
     assert "The time ran out" in part
     assert "\nok  incomplete  " in part
 

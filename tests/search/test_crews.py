@@ -5,13 +5,14 @@ import socket
 import subprocess
 import sys
 from contextlib import ExitStack
+from functools import cache, partial
 from pathlib import Path
 
 import pytest
-from distributed import Client
 
 from tests.conftest import COMMAND, PATIENCE_SECONDS, environment
 from tests.harness.test_life_cycle import wait_until
+from tests.search.conftest import search_in
 
 CLEAN = ("soak", "--protocol", "2pc", "--runtime", "sim", "--runs", "100", "--clients", "1")
 SPLIT = ("soak", "--protocol", "3pc", "--faults", "partition", "--runs", "200", "--runtime")
@@ -25,12 +26,20 @@ def figures(stdout, tmp_path):
     return report
 
 
-@pytest.mark.parametrize("command", [CLEAN, (*SPLIT, "sim")], ids=["clean", "failing"])
-def test_local_processes_give_the_results_of_one(indoubt, tmp_path, command):
-    alone = indoubt(*command, "--json", PYTHONHASHSEED="1")
+@pytest.fixture(scope="module")
+def alone(tmp_path_factory):
+    """The figures of a command in this one process, whose hash seed is not that of the others."""
+    folder = tmp_path_factory.mktemp("alone")
+    return cache(lambda *command: figures(json.dumps(search_in(folder, *command)), folder))
+
+
+@pytest.mark.parametrize(
+    ("command", "code"), [(CLEAN, 0), ((*SPLIT, "sim"), 1)], ids=["clean", "failing"]
+)
+def test_local_processes_give_the_results_of_one(indoubt, alone, tmp_path, command, code):
     shared = indoubt(*command, "--json", "--jobs", 3, PYTHONHASHSEED="2")
-    assert (shared.returncode, shared.stderr.count("Traceback")) == (alone.returncode, 0)
-    assert figures(shared.stdout, tmp_path) == figures(alone.stdout, tmp_path)
+    assert (shared.returncode, shared.stderr.count("Traceback")) == (code, 0)
+    assert figures(shared.stdout, tmp_path) == alone(*command)
 
 
 def test_local_processes_each_soak_real_nodes_of_their_own(indoubt):
@@ -38,32 +47,38 @@ def test_local_processes_each_soak_real_nodes_of_their_own(indoubt):
     assert (done.returncode, json.loads(done.stdout)["runs"] >= 2) == (0, True)
 
 
-@pytest.fixture
-def dask(tmp_path):
-    """A scheduler on loopback with two workers: its address, a client, and the workers."""
+@pytest.fixture(scope="module")
+def dask(tmp_path_factory):
+    """A scheduler on loopback with one worker: its address, a client, and a call that adds one."""
+    from distributed import Client  # Here, since it takes a second and few tests need it.
+
+    folder = tmp_path_factory.mktemp("dask")
+    file = str(folder / "scheduler.json")
+    quiet = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
     with ExitStack() as stack:
 
         def start(*arguments):
             process = subprocess.Popen(
-                [sys.executable, "-m", "dask", *arguments, "--host", "127.0.0.1", "--no-dashboard"],
-                env=environment(DASK_TEMPORARY_DIRECTORY=str(tmp_path)),
-                stderr=stack.enter_context((tmp_path / "dask.log").open("a")),
+                [sys.executable, "-m", "dask", *arguments, *quiet, "--scheduler-file", file],
+                env=environment(DASK_TEMPORARY_DIRECTORY=str(folder)),
+                stderr=stack.enter_context((folder / "dask.log").open("a")),
             )
             stack.enter_context(process)
             stack.callback(process.kill)
             return process
 
-        file = str(tmp_path / "scheduler.json")
-        quiet = ("--dashboard-address", "127.0.0.1:0", "--scheduler-file", file)
-        start("scheduler", "--port", "0", *quiet)
-        workers = [start("worker", "--no-nanny", "--nthreads", "1", *quiet) for _ in range(2)]
+        add_worker = partial(start, "worker", "--no-nanny", "--nthreads", "1")
+        start("scheduler", "--port", "0")
+        add_worker()
         client = stack.enter_context(Client(scheduler_file=file, timeout=PATIENCE_SECONDS))
-        client.wait_for_workers(2, timeout=PATIENCE_SECONDS)
-        yield client.scheduler.address, client, workers
+        client.wait_for_workers(1, timeout=PATIENCE_SECONDS)
+        yield client.scheduler.address, client, add_worker
 
 
-def test_a_cluster_gives_the_same_results_though_a_worker_is_killed_midway(dask, indoubt, tmp_path):
-    address, client, workers = dask
+def test_a_cluster_gives_the_same_results_though_a_worker_is_killed_midway(dask, alone, tmp_path):
+    address, client, add_worker = dask
+    victim = add_worker()
+    client.wait_for_workers(2, timeout=PATIENCE_SECONDS)
 
     arguments = [*COMMAND, *CLEAN, "--json", "--cluster", address]
     with subprocess.Popen(
@@ -71,19 +86,20 @@ def test_a_cluster_gives_the_same_results_though_a_worker_is_killed_midway(dask,
     ) as soak:
         try:
             wait_until(lambda: all(client.processing().values()))
-            workers[0].kill()
+            victim.kill()
             stdout, _ = soak.communicate(timeout=PATIENCE_SECONDS)
         finally:
             soak.kill()
     assert (soak.returncode, len(client.nthreads())) == (0, 1)
-    assert figures(stdout, tmp_path) == figures(indoubt(*CLEAN, "--json").stdout, tmp_path)
+    assert figures(stdout, tmp_path) == alone(*CLEAN)
 
 
-def test_a_cluster_sends_back_the_evidence_of_a_failure_on_real_processes(dask, indoubt, tmp_path):
+def test_a_cluster_sends_back_the_evidence_of_a_failure_on_real_processes(
+    dask, alone, indoubt, tmp_path
+):
     address = dask[0]
     remote = indoubt(*SPLIT, "lockstep", "--seed", 10, "--json", "--cluster", address)
-    local = indoubt(*SPLIT, "sim", "--seed", 10, "--json")
-    expected = figures(local.stdout, tmp_path) | {"runtime": "lockstep"}
+    expected = alone(*SPLIT, "sim", "--seed", 10) | {"runtime": "lockstep"}
     assert (remote.returncode, figures(remote.stdout, tmp_path)) == (1, expected)
     folder = tmp_path / json.loads(remote.stdout)["run_dir"]
     assert len(list(folder.glob("seed-*/nodes/*/log"))) == 4

@@ -9,14 +9,15 @@ from actors.protocols import PROTOCOLS
 from harness.search.soak.order import of_protocol
 from tests.federations import KINDS, TWO_PHASE_KINDS, federation
 from tests.search.test_explore import assert_proved, assert_replays
+from tests.sweeps import sized
 
 UNSAFE = ["merged-3pc-naive", "merged-3pc-polling", "merged-3pc-as-printed"]
 SAFE = [*TWO_PHASE_KINDS[1:], "merged-2pc", "merged-3pc"]
 long = pytest.mark.long
 
 
-def test_the_unsafe_protocols_are_marked_so(indoubt):
-    rows = indoubt("list", "protocols").stdout.splitlines()
+def test_the_unsafe_protocols_are_marked_so(cli):
+    rows = cli("list", "protocols").stdout.splitlines()
     marked = {row.split()[0] for row in rows if "UNSAFE" in row}
     assert marked == {name for name, protocol in PROTOCOLS.items() if protocol.unsafe}
     assert marked >= set(UNSAFE)
@@ -32,8 +33,15 @@ def test_explore_splits_an_unsafe_merge_with_one_crash(search, protocol, tmp_pat
     assert [fault.do for fault in scenario.faults] == ["kill"]
 
 
+def test_the_crash_that_splits_an_unsafe_merge_does_not_harm_the_repaired_one(search):
+    report = search("explore", federation("merged-3pc", "3pc", "3pc", replicas=(1, 1)))
+    assert_proved(report, 1)
+    assert report["blocking"] is None
+
+
+@long
 @pytest.mark.timeout(900)
-@pytest.mark.parametrize("crashes", [1, pytest.param(2, marks=long)])
+@pytest.mark.parametrize("crashes", [1, 2])
 def test_no_crashes_split_or_block_the_repaired_merge(search, crashes):
     report = search("explore", "merged-3pc/commit", "--max-faults", crashes)
     assert_proved(report, crashes)
@@ -50,8 +58,9 @@ def test_no_fault_of_any_kind_but_a_partition_harms_one_merged_database(search, 
 
 
 @pytest.mark.parametrize("protocol", SAFE)
-def test_a_short_soak_is_clean(search, protocol):
-    report = search("soak", "--protocol", protocol, "--runtime", "sim", "--runs", 12)
+@sized("runs", 6, 12)
+def test_a_short_soak_is_clean(search, protocol, runs):
+    report = search("soak", "--protocol", protocol, "--runtime", "sim", "--runs", runs)
     assert (report["ok"], report["violations"]) == (True, [])
 
 

@@ -73,9 +73,9 @@ def test_a_soak_with_heuristics_splits_xa(search, tmp_path):
     assert {violation["property"] for violation in report["violations"]} & {"agreement", "validity"}
 
 
-def test_a_soak_gives_heuristics_only_to_a_protocol_that_has_them(search, indoubt):
+def test_a_soak_gives_heuristics_only_to_a_protocol_that_has_them(search, cli):
     words = ("soak", "--protocol", "2pc", "--runtime", "sim", "--runs", 5, "--faults")
     assert "heuristic" not in search(*words, "all")["faults"]
-    done = indoubt(*words, "heuristic")
+    done = cli(*words, "heuristic")
     assert done.returncode == 2
     assert "2pc has no way to report a heuristic decision" in done.stderr

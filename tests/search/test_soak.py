@@ -19,17 +19,20 @@ from harness.search.soak.session import Session
 from harness.search.soak.tally import Tally, milliseconds
 from harness.search.soak.workload import transaction
 from tests import broken_protocols as roles
+from tests.search.conftest import search_in
+from tests.sweeps import sized
 from tests.traces import broken
 from tests.transfers import OPS, VARIANTS, transfer
 
 SIM = ("--runtime", "sim")
+SPLITTING = ("soak", "--protocol", "3pc", *SIM, "--faults", "kill,partition")
 
 
 class PocketsAUnit(Participant):
     """Every node is consistent with itself, so only the sum shows it."""
 
     def on_work(self, message):
-        ops = [(a, key, n - (a == Action.ADD), r) for a, key, n, r in message.body["ops"]]
+        ops = [(a, key, n - (a == Action.ADD), *rest) for a, key, n, *rest in message.body["ops"]]
         super().on_work(message._replace(body={"ops": ops}))
 
 
@@ -39,20 +42,24 @@ def assert_clean(report):
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
-def test_simulated_seeds_are_clean_and_use_every_kind_of_fault_that_is_claimed(search, variant):
-    report = search("soak", transfer(**VARIANTS[variant]), *SIM, "--runs", 120)
+@sized("runs", 30, 120)
+def test_simulated_seeds_are_clean_and_use_every_kind_of_fault_that_is_claimed(
+    search, variant, runs
+):
+    report = search("soak", transfer(**VARIANTS[variant]), *SIM, "--runs", runs)
     assert_clean(report)
     claimed = set(orders.FAULTS) - {"heuristic", "clock-skew"}
     claimed -= {"partition"} if variant == "3pc" else set()
     assert {kind for kind, count in report["faults"].items() if count} == claimed
-    assert report["runs"] == 120
+    assert report["runs"] == runs
     assert report["recoveries"] > 0
     assert (report["elections"] > 0) == (variant == "3pc")
 
 
 @pytest.mark.parametrize("protocol", ["2pc", "3pc"])
-def test_a_short_soak_on_real_processes_is_clean(search, protocol):
-    report = search("soak", "--protocol", protocol, "--runs", 6, "--seed", 3)
+@sized("runs", 3, 6)
+def test_a_short_soak_on_real_processes_is_clean(search, protocol, runs):
+    report = search("soak", "--protocol", protocol, "--runs", runs, "--seed", 3)
     assert_clean(report)
     assert report["runtime"] == "process"
 
@@ -68,9 +75,10 @@ def test_timers_on_real_processes_grow_with_the_cluster_unless_they_are_set(
     assert harness.load(Path(report["run_dir"], "round.toml")).settings.timeout == seconds
 
 
-def test_lockstep_counts_what_the_simulator_counts(search):
+@sized("runs", 2, 4)
+def test_lockstep_counts_what_the_simulator_counts(search, runs):
     simulated, real = (
-        search("soak", "--protocol", "3pc", "--runs", 4, "--runtime", runtime)
+        search("soak", "--protocol", "3pc", "--runs", runs, "--runtime", runtime)
         for runtime in ("sim", "lockstep")
     )
     for key in ("runtime", "seconds", "run_dir"):
@@ -101,23 +109,26 @@ def test_rounds_on_the_same_processes_leave_a_bounded_window_of_traces_and_facts
     assert session.tally.recoveries > 0
 
 
+@pytest.fixture(scope="module")
+def split(tmp_path_factory):
+    return search_in(tmp_path_factory.mktemp("split"), *SPLITTING, "--runs", 500)
+
+
+@sized("replays", 2, 20)
 def test_the_split_of_three_phase_commit_is_shrunk_to_one_transaction_and_one_fault(
-    search, tmp_path
+    split, replays, tmp_path
 ):
-    report = search("soak", "--protocol", "3pc", *SIM, "--faults", "kill,partition", "--runs", 500)
-    assert report["violations"][0]["property"] == "agreement"
-    scenario = harness.load(report["counterexample"])
+    assert split["violations"][0]["property"] == "agreement"
+    scenario = harness.load(split["counterexample"])
     assert (len(scenario.transactions), [f.do for f in scenario.faults]) == (1, ["partition"])
-    for runtime in ("process", *["lockstep"] * 20):
+    for runtime in ("process", *["lockstep"] * replays):
         result = harness.run(scenario, runtime=runtime, out=tmp_path)
         assert (result.problems, broken(result)) == ([], {"agreement"})
 
 
-def test_the_failing_seed_fails_again_alone(search):
-    options = ("soak", "--protocol", "3pc", *SIM, "--faults", "partition")
-    first = search(*options, "--runs", 500)
-    again = search(*options, "--runs", 1, "--seed", first["failed_seed"])
-    assert again["violations"] == first["violations"] != []
+def test_the_failing_seed_fails_again_alone(search, split):
+    again = search(*SPLITTING, "--runs", 1, "--seed", split["failed_seed"])
+    assert again["violations"] == split["violations"] != []
 
 
 def test_a_failure_on_real_processes_leaves_its_evidence_and_is_reduced(search, register, tmp_path):
