@@ -33,15 +33,8 @@ def test_explore_splits_an_unsafe_merge_with_one_crash(search, protocol, tmp_pat
     assert [fault.do for fault in scenario.faults] == ["kill"]
 
 
-def test_the_crash_that_splits_an_unsafe_merge_does_not_harm_the_repaired_one(search):
-    report = search("explore", federation("merged-3pc", "3pc", "3pc", replicas=(1, 1)))
-    assert_proved(report, 1)
-    assert report["blocking"] is None
-
-
-@long
 @pytest.mark.timeout(900)
-@pytest.mark.parametrize("crashes", [1, 2])
+@pytest.mark.parametrize("crashes", [1, pytest.param(2, marks=long)])
 def test_no_crashes_split_or_block_the_repaired_merge(search, crashes):
     report = search("explore", "merged-3pc/commit", "--max-faults", crashes)
     assert_proved(report, crashes)

@@ -57,9 +57,8 @@ def test_simulated_seeds_are_clean_and_use_every_kind_of_fault_that_is_claimed(
 
 
 @pytest.mark.parametrize("protocol", ["2pc", "3pc"])
-@sized("runs", 3, 6)
-def test_a_short_soak_on_real_processes_is_clean(search, protocol, runs):
-    report = search("soak", "--protocol", protocol, "--runs", runs, "--seed", 3)
+def test_a_short_soak_on_real_processes_is_clean(search, protocol):
+    report = search("soak", "--protocol", protocol, "--runs", 6, "--seed", 3)
     assert_clean(report)
     assert report["runtime"] == "process"
 
