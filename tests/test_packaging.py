@@ -101,4 +101,5 @@ def check_the_schema_and_the_plugin(commands, call, project):
     assert schema.read_bytes() == (ROOT / "harness/scenario.schema.json").read_bytes()
     shutil.copy(shipped()["2pc/commit"], project)
     options = ("-oindoubt_scenarios=commit.toml", "--indoubt-runtime=sim", "--basetemp=runs")
-    assert "1 passed" in call(commands / "python", "-m", "pytest", *options)
+    others = ("-pno:hypothesispytest", "-pno:xdist")
+    assert "1 passed" in call(commands / "python", "-m", "pytest", *options, *others)

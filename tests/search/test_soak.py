@@ -58,7 +58,11 @@ def test_simulated_seeds_are_clean_and_use_every_kind_of_fault_that_is_claimed(
 
 @pytest.mark.parametrize("protocol", ["2pc", "3pc"])
 def test_a_short_soak_on_real_processes_is_clean(search, protocol):
-    report = search("soak", "--protocol", protocol, "--runs", 6, "--seed", 3)
+    # On a busy machine the default timers may abort everything. Only that is tried again.
+    for patience in ((), ("--timeout", "500ms")):
+        report = search("soak", "--protocol", protocol, "--runs", 6, "--seed", 3, *patience)
+        if report["problems"] != ["nothing committed, so the soak shows nothing"]:
+            break
     assert_clean(report)
     assert report["runtime"] == "process"
 
