@@ -9,14 +9,15 @@ from actors.protocols import PROTOCOLS
 from harness.search.soak.order import of_protocol
 from tests.federations import KINDS, TWO_PHASE_KINDS, federation
 from tests.search.test_explore import assert_proved, assert_replays
+from tests.sweeps import sized
 
 UNSAFE = ["merged-3pc-naive", "merged-3pc-polling", "merged-3pc-as-printed"]
 SAFE = [*TWO_PHASE_KINDS[1:], "merged-2pc", "merged-3pc"]
 long = pytest.mark.long
 
 
-def test_the_unsafe_protocols_are_marked_so(indoubt):
-    rows = indoubt("list", "protocols").stdout.splitlines()
+def test_the_unsafe_protocols_are_marked_so(cli):
+    rows = cli("list", "protocols").stdout.splitlines()
     marked = {row.split()[0] for row in rows if "UNSAFE" in row}
     assert marked == {name for name, protocol in PROTOCOLS.items() if protocol.unsafe}
     assert marked >= set(UNSAFE)
@@ -50,8 +51,9 @@ def test_no_fault_of_any_kind_but_a_partition_harms_one_merged_database(search, 
 
 
 @pytest.mark.parametrize("protocol", SAFE)
-def test_a_short_soak_is_clean(search, protocol):
-    report = search("soak", "--protocol", protocol, "--runtime", "sim", "--runs", 12)
+@sized("runs", 6, 12)
+def test_a_short_soak_is_clean(search, protocol, runs):
+    report = search("soak", "--protocol", protocol, "--runtime", "sim", "--runs", runs)
     assert (report["ok"], report["violations"]) == (True, [])
 
 
