@@ -1,0 +1,105 @@
+"""Whether time and memory grow faster than the messages, at ten times the size.
+
+Exits with 1 if one does, by more than the noise of a measurement. It takes about two minutes.
+"""
+
+import argparse
+import contextlib
+import json
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import psutil
+import tomli_w
+from commands import INDOUBT, indoubt, scratch_folder
+from endurance import LONGER, MOST_GROWTH, peaks_of
+from transfers import scenario
+
+_TRANSACTIONS = 1_000
+_TRANSACTIONS_AT_MANY_NODES = 200
+_NODES = 5
+_SOAK_SECONDS = 4
+_SAMPLE_SECONDS = 0.1
+
+
+class Cost(NamedTuple):
+    messages: int
+    seconds: float
+    megabytes: float
+    """The most that was resident at once, in all processes."""
+
+
+def cost_of_run(runtime: str, transactions: int, nodes: int) -> Cost:
+    file, output = Path("transfers.toml"), Path("result.json")
+    file.write_text(tomli_w.dumps(scenario(transactions, nodes - 1)), encoding="utf-8")
+    command, peak = [*INDOUBT, "run", str(file), "--runtime", runtime, "--json"], 0
+    with output.open("wb") as sink, subprocess.Popen(command, stdout=sink) as run:
+        harness = psutil.Process(run.pid)
+        while run.poll() is None:
+            with contextlib.suppress(psutil.Error):  # Nodes come and go.
+                family = [harness, *harness.children(recursive=True)]
+                peak = max(peak, sum(process.memory_info().rss for process in family))
+            time.sleep(_SAMPLE_SECONDS)
+    if run.returncode:
+        sys.exit(f"The run ended with code {run.returncode}: {output.read_text()[:2000]}")
+    result = json.loads(output.read_bytes())
+    messages = sum(cost["messages"] for cost in result["cost"].values())
+    return Cost(messages, result["seconds"], peak / 1e6)
+
+
+def more_transactions(runtime: str, share: float, times: int) -> Cost:
+    return cost_of_run(runtime, round(_TRANSACTIONS * share) * times, nodes=4)
+
+
+def more_nodes(runtime: str, share: float, times: int) -> Cost:
+    return cost_of_run(runtime, round(_TRANSACTIONS_AT_MANY_NODES * share), _NODES * times)
+
+
+def longer_soak(share: float, times: int) -> Cost:
+    """A soak counts no messages, so its transactions stand for them. See also endurance.py."""
+    peaks, summary = peaks_of("2pc", _SOAK_SECONDS * share * times)
+    return Cost(summary["transactions"], summary["seconds"], peaks["peak memory, kB"] / 1000)
+
+
+CASES: dict[str, Callable[[float, int], Cost]] = {
+    "transactions-sim": partial(more_transactions, "sim"),
+    "transactions-process": partial(more_transactions, "process"),
+    "databases-sim": partial(more_nodes, "sim"),
+    "databases-process": partial(more_nodes, "process"),
+    "soak": longer_soak,
+}
+
+
+def measure(name: str, share: float) -> bool:
+    small, large = (CASES[name](share, times) for times in (1, LONGER))
+    most = MOST_GROWTH * large.messages / small.messages
+    print(name)
+    met = True
+    for label, before, after in zip(Cost._fields, small, large, strict=True):
+        met &= (within := after / before <= most)
+        word = "" if label == "messages" else "ok" if within else "MISSED"
+        figures = "".join(f"{round(figure, 2):12,}" for figure in (before, after))
+        print(f"  {label:10}{figures}{after / before:8.2f} times   {word}".rstrip(), flush=True)
+    return met
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cases", nargs="*", metavar="CASE", help=f"any of {', '.join(CASES)}")
+    parser.add_argument("--quick", action="store_true", help="a tenth of the work")
+    arguments = parser.parse_args()
+    if unknown := [name for name in arguments.cases if name not in CASES]:
+        parser.error(f"no case is called {unknown[0]!r}. Choose from {', '.join(CASES)}.")
+    with scratch_folder():
+        indoubt("list")  # Compiles the bytecode.
+        met = [measure(name, 0.1 if arguments.quick else 1) for name in arguments.cases or CASES]
+    return 0 if all(met) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,137 @@
+"""indoubt beside six baselines. Exits with 1 if a ratio misses its target.
+
+The two sides of a pair take turns, so that a change in load falls on both alike, and each figure
+is a median. indoubt runs with fsync, traces and checks on. All six take about three minutes.
+"""
+
+import argparse
+import shutil
+import statistics
+import sys
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+from commands import indoubt, run, scratch_folder, script
+
+_SOAK_SECONDS = 5
+_SIMULATED_TRANSACTIONS = 3_000
+_SHARED_RUNS = 1_000
+_ABSTRACT_STATES = 296_448
+_SEARCH = ("2pc/commit", "--max-faults", 2)
+_MODEL = Path(__file__).parent / "baselines" / "two_phase.pml"
+
+
+class Turn(NamedTuple):
+    ours: float
+    theirs: float
+    remark: str = ""
+
+
+class Pair(NamedTuple):
+    ours: str
+    theirs: str
+    unit: str
+    """Seconds, of which fewer are better, or a rate."""
+    target: float
+    """How many times as fast as the baseline indoubt is to be."""
+    turn: Callable[[float], Turn]
+    """Runs each side once. It is given the share of the usual work to do."""
+    turns: int = 3
+
+
+def soak(clients: int, share: float) -> Turn:
+    """Only commits count, though the soak also draws refusals, and its transfers conflict."""
+    seconds = _SOAK_SECONDS * share
+    nodes = ("--protocol", "presumed-abort", "--databases", 3, "--faults", "none")
+    ours = indoubt("soak", *nodes, "--clients", clients, "--for", f"{seconds}s").report
+    theirs = script("baselines/zeromq_commit.py", clients, seconds).report
+    remark = f"{ours['committed']:,} of the soak's {ours['transactions']:,} transactions committed"
+    rates = (side["committed"] / side["seconds"] for side in (ours, theirs))
+    return Turn(next(rates), next(rates), remark)
+
+
+def simulation(share: float) -> Turn:
+    transactions = round(_SIMULATED_TRANSACTIONS * share)
+    ours = script("transfers.py", transactions).report
+    theirs = script("baselines/simpy_commit.py", transactions).report
+    if (messages := ours["messages"]) != theirs["messages"]:
+        sys.exit(f"indoubt passed {messages:,} messages, and SimPy {theirs['messages']:,}.")
+    remark = f"{messages / ours['seconds_with_files']:,.0f} with a run's folder written as well"
+    return Turn(messages / ours["seconds"], messages / theirs["seconds"], remark)
+
+
+def search(_: float) -> Turn:
+    """The time includes shrinking the run that blocks. Memory is what the search adds."""
+    done, least = indoubt("explore", *_SEARCH), indoubt("explore", _SEARCH[0], "--faults", "none")
+    ours, theirs = done.report, script("baselines/abstract_search.py", 7).report
+    if not ours["complete"] or theirs["states"] != _ABSTRACT_STATES:
+        sys.exit(f"A search was not complete: {ours}, {theirs}")
+    each = (done.peak_bytes - least.peak_bytes) / (ours["states"] - least.report["states"])
+    remark = f"{ours['states']:,} states, {each:,.0f} bytes each"
+    return Turn(ours["states"] / ours["seconds"], theirs["states"] / theirs["seconds"], remark)
+
+
+def verdict(_: float) -> Turn:
+    """Spin is given the better of two tries: its own way to compile, and no optimization."""
+    if not shutil.which("spin") or not shutil.which("gcc"):
+        sys.exit("This pair needs spin and gcc. On Debian: apt install spin gcc")
+    ours = indoubt("explore", "2pc/commit")
+    shutil.copy(_MODEL, ".")
+    usual, plain = (run("spin", "-run", *flags, _MODEL.name) for flags in ((), ("-O0",)))
+    if not ours.report["complete"] or any("errors: 0" not in s.output for s in (usual, plain)):
+        sys.exit(f"A search was not complete and clean:\n{ours.output}{usual.output}")
+    remark = f"spin -run takes {usual.seconds:.2f} s, and {plain.seconds:.2f} s with -O0"
+    return Turn(ours.seconds, min(usual.seconds, plain.seconds), remark)
+
+
+def jobs(share: float) -> Turn:
+    runs = ("--protocol", "3pc", "--runtime", "sim", "--runs", round(_SHARED_RUNS * share))
+    two, one = (indoubt("soak", *runs, "--jobs", count).seconds for count in (2, 1))
+    return Turn(two, one)
+
+
+PAIRS = {
+    "one-client": Pair("soak, one client", "bare ZeroMQ", "commits/s", 1 / 2, partial(soak, 1)),
+    "many-clients": Pair("soak, 64 clients", "bare ZeroMQ", "commits/s", 0.1, partial(soak, 64)),
+    "sim": Pair("simulator", "SimPy", "messages/s", 1 / 2, simulation),
+    "states": Pair("explore", "bare search", "states/s", 1 / 4, search),
+    "spin": Pair("explore 2pc/commit", "Spin", "s", 1, verdict, turns=5),
+    "jobs": Pair("--jobs 2", "--jobs 1", "s", 1.7, jobs, turns=1),
+}
+
+
+def measure(name: str, quick: bool) -> bool:
+    pair = PAIRS[name]
+    turns = [pair.turn(0.2)] if quick else [pair.turn(1) for _ in range(pair.turns)]
+    ours = statistics.median(turn.ours for turn in turns)
+    theirs = statistics.median(turn.theirs for turn in turns)
+    ratio, digits = (theirs / ours, 2) if pair.unit == "s" else (ours / theirs, 0)
+    met = ratio >= pair.target
+    print(
+        f"{name}: {ratio:.3f} times as fast, target {pair.target:g}   {'ok' if met else 'MISSED'}"
+    )
+    for label, figure in ((pair.ours, ours), (pair.theirs, theirs)):
+        print(f"  {label:20}{figure:10,.{digits}f} {pair.unit}")
+    if turns[-1].remark:
+        print(f"  {turns[-1].remark}")
+    sys.stdout.flush()
+    return met
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("pairs", nargs="*", metavar="PAIR", help=f"any of {', '.join(PAIRS)}")
+    parser.add_argument("--quick", action="store_true", help="one short turn, for a rough figure")
+    arguments = parser.parse_args()
+    if unknown := [name for name in arguments.pairs if name not in PAIRS]:
+        parser.error(f"no pair is called {unknown[0]!r}. Choose from {', '.join(PAIRS)}.")
+    with scratch_folder():
+        indoubt("list")  # Compiles the bytecode.
+        met = [measure(name, arguments.quick) for name in arguments.pairs or PAIRS]
+    return 0 if all(met) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
