@@ -6,8 +6,9 @@ from itertools import combinations, combinations_with_replacement
 from actors.step import Input, Verb
 from faults.kinds import Do
 from harness.scenario import Scenario, Transaction
-from harness.search.explore.nodes import NO_LINK, RECOVER, Letter, Nodes, Reaction
-from harness.search.explore.state import ANYWHERE, NETWORK, Move, State, States, bits, is_quiet
+from harness.search.explore.letters import NO_LINK, RECOVER, Letter, bits
+from harness.search.explore.nodes import Nodes, Reaction
+from harness.search.explore.state import ANYWHERE, NETWORK, Move, State, States, is_quiet
 
 EARLY_TIMEOUT = "timeout"
 _CRASHES = (Do.KILL, Do.POWER_OFF)
@@ -55,7 +56,7 @@ class Model:
         return bool(faults) and (self._places[node] in faults or ANYWHERE in faults)
 
     def submission(self, txn: Transaction) -> Letter:
-        return self.nodes.letter(self.scenario.names.index(txn.home), txn.submission())
+        return self.nodes.letters.letter(self.scenario.names.index(txn.home), txn.submission())
 
     def started(self, state: State) -> list[Transaction]:
         txns = (txn for batch in self._batches[: state[-1].submitted] for txn in batch)
@@ -193,7 +194,7 @@ class Model:
             yield Move(head, fault=Do.DROP), self.states.pop(state, head)
         for do in (Do.DELAY, Do.DUPLICATE):
             if do in self._faults:
-                late = self.nodes.letter(head.to, head.input._replace(ref=NO_LINK))
+                late = self.nodes.letters.letter(head.to, head.input._replace(ref=NO_LINK))
                 after = self.states.changed(state, loose=_sorted((*state[-1].loose, late)))
                 yield (
                     Move(head, fault=do),
@@ -222,14 +223,14 @@ class Model:
         return self.states.changed(state, faults=tuple(faults))
 
     def _recovery(self, node: int) -> Letter:
-        return self.nodes.letter(node, Input(RECOVER))
+        return self.nodes.letters.letter(node, Input(RECOVER))
 
     def _notices(self, verb: Verb, pairs: Iterable[tuple[int, int]]) -> list[Letter]:
         """For each node, the news of its peer. News that its host keeps from the roles is left
         out, since the moment of its arrival can make no difference."""
         specs = self.scenario.nodes
         return [
-            self.nodes.letter(node, Input(verb, peer=specs[peer].name))
+            self.nodes.letters.letter(node, Input(verb, peer=specs[peer].name))
             for node, peer in pairs
             if specs[node].hears_of(specs[peer].name)
         ]

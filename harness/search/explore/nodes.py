@@ -1,43 +1,43 @@
 """The states of single nodes, each kept once, and what each input does to them.
 
-Real hosts run here, but only once for each state and input. The search itself deals in the
-results, as small objects that compare by identity.
+A node's state has three parts: its host's memory, its log, and its witness. Real hosts and
+witnesses run only once for each state of their own part. The search itself deals in the results,
+as small objects that compare by identity.
 """
 
-import pickle
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from actors import wal
-from actors.disk import MemoryDisk
-from actors.host import Host, RoleError
-from actors.step import GATED, Input, Pattern, Phase, Step, Stop, Verb
+from actors.step import Step
 from actors.stores.restart import checkpoint_of, warm_restart
-from actors.timers import LOCK_TIMER
 from faults import damage
 from faults.kinds import Do
 from harness.checks.check import Remains, Violation
-from harness.checks.ledger import testify, witnesses_for
+from harness.checks.ledger import witnesses_for
 from harness.checks.witness import Witness
 from harness.scenario import Scenario
-from harness.search.explore import fingerprint
+from harness.search.explore.hosts import EMPTY_LOG, Hosts, Memory, Turn
+from harness.search.explore.letters import Letter, Letters
+from harness.search.explore.witnesses import Observer, Witnesses
 
-RECOVER = "recover"
-ABANDON = "abandon"
-NO_LINK = -1
+_IDLE = Turn()
 
 
-@dataclass(eq=False, slots=True)
-class Letter:
-    """An input for one node. Equal inputs are the same object."""
+@dataclass(eq=False, repr=False)
+class Journal:
+    """One state of a log."""
 
-    bit: int
-    """Stands for it in a set of letters."""
-    to: int
-    link: int
-    """The node behind whose earlier letters it queues, or NO_LINK."""
-    input: Input
+    data: bytes
+    contents: wal.Contents
+    last: int
+    records: object
+    """The same object for all logs that hold the same records."""
+
+    @cached_property
+    def committed(self) -> dict[str, int]:
+        return warm_restart(self.contents.entries).data
 
 
 @dataclass(eq=False, repr=False)
@@ -47,28 +47,26 @@ class Local:
     index: int
     up: bool
     incarnation: int
-    log: bytes
+    memory: Memory | None
+    log: Journal
+    observer: Observer
     witness: Witness
     testimony: object
-    """The same object for all states whose witnesses know the same."""
-    pickled_host: bytes = b""
-    timers: tuple[Letter, ...] = ()
-    abandons: tuple[Letter, ...] = ()
-    """For each transaction that its store could roll back by itself, the order to do so."""
+    timers: tuple[Letter, ...]
+    abandons: tuple[Letter, ...]
+    hosts: Hosts
     reactions: dict[Letter, "Reaction"] = field(default_factory=dict)
     crashes: dict[tuple[Letter | None, Do], list["Reaction"]] = field(default_factory=dict)
     restarted: "Reaction | None" = None
 
     @cached_property
     def remains(self) -> Remains:
-        on_disk = warm_restart(wal.scan(self.log).entries).data
-        if not self.up:
-            return Remains(False, {}, {}, None, on_disk)
-        host: Host = pickle.loads(self.pickled_host)
-        return Remains(True, *host.audit(), on_disk)
+        if self.memory is None:
+            return Remains(False, {}, {}, None, self.log.committed)
+        return Remains(True, *self.hosts.audit(self.memory), self.log.committed)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(eq=False, slots=True)
 class Reaction:
     """What a node does with one input, up to the end or up to a crash."""
 
@@ -77,180 +75,137 @@ class Reaction:
     steps: tuple[Step, ...] = ()
     """Those that a trigger can name."""
     violations: tuple[Violation, ...] = ()
-    error: str = ""
-    """What a role did that no role may do."""
     decides: bool = False
     votes: bool = False
     """It changes a vote, which is the one thing that can make a wrong decision look right."""
     hinders: frozenset[str] = frozenset()
     crash_before: Step | None = None
     """The step that it was about to take when it crashed."""
-
-
-class _GatedHost(Host):
-    def is_armed(self, phase: Phase, step: Step) -> bool:
-        return True
+    error: str = ""
+    """What a role did that no role may do."""
 
 
 class Nodes:
     def __init__(self, scenario: Scenario) -> None:
-        self.letters: list[Letter] = []
-        self.inboxes = [0] * len(scenario.nodes)
-        """The set of all letters to each node."""
-        self.links = [[0] * len(scenario.nodes) for _ in scenario.nodes]
-        """The same, for each of its links."""
+        self.letters = Letters(scenario.names)
         self._scenario = scenario
-        self._indices = {name: index for index, name in enumerate(scenario.names)}
+        self._hosts = Hosts(scenario, self.letters)
+        self._witnesses = Witnesses()
         self._locals: dict[Hashable, Local] = {}
-        self._letters: dict[Hashable, Letter] = {}
-        self._testimonies: dict[Hashable, object] = {}
+        self._journals: dict[bytes, Journal] = {}
+        self._records: dict[str, object] = {}
 
     def unborn(self) -> Iterator[Local]:
         """Each node before its first start."""
         scenario = self._scenario
         for index, witness in enumerate(witnesses_for(scenario).values()):
             data = scenario.data.get(scenario.nodes[index].database or "", {})
-            yield self._intern(index, 0, wal.image([checkpoint_of(data)]), witness, None)
-
-    def letter(self, to: int, item: Input) -> Letter:
-        """A message whose `ref` is negative is a late one, which no link keeps in order."""
-        key = (to, fingerprint.frozen(item))
-        if key not in self._letters:
-            link = NO_LINK if item.ref < 0 else self._indices.get(item.peer, NO_LINK)
-            letter = self._letters[key] = Letter(1 << len(self.letters), to, link, item)
-            self.letters.append(letter)
-            self.inboxes[to] |= letter.bit
-            if link != NO_LINK:
-                self.links[to][link] |= letter.bit
-        return self._letters[key]
+            log = self._journal(wal.image([checkpoint_of(data)]))
+            yield self._intern(index, 0, None, log, self._witnesses.intern(witness))
 
     def start(self, local: Local) -> Reaction:
         """Start a dead node. It has yet to take the RECOVER letter."""
         if local.restarted is None:
-            spec, disk = self._scenario.nodes[local.index], MemoryDisk(local.log)
-            host = _GatedHost(spec, self._scenario.settings, disk, local.incarnation + 1)
-            host.start(0.0)
-            run = _Run(host, local.witness)
-            run.testify()
-            local.restarted = self._conclude(run, local, run.witness, disk.read(), alive=True)
+            turn = self._hosts.start(local.index, local.incarnation + 1, local.log.data)
+            local.restarted = self._complete(local, turn, True, local.incarnation + 1)
         return local.restarted
 
     def react(self, local: Local, letter: Letter) -> Reaction:
         reaction = local.reactions.get(letter)
         if reaction is None:
-            run = _Run(pickle.loads(local.pickled_host), local.witness, letter)
-            try:
-                run.advance()
-                reaction = self._conclude(run, local, run.witness, run.host.log.disk.read(), True)
-            except RoleError as error:
-                reaction = Reaction(local, steps=tuple(run.steps), error=error.explain())
+            assert local.memory
+            turn = self._for_any_log(local, letter)
+            reads_log = turn is None
+            turn = turn or self._hosts.turn(local.memory, letter, local.log.data)
+            if turn.error:
+                reaction = Reaction(local, steps=turn.named, error=turn.error)
+            else:
+                reaction = self._complete(local, turn, reads_log, local.incarnation)
             local.reactions[letter] = reaction
         return reaction
 
     def interrupt(self, local: Local, letter: Letter | None, do: Do) -> list[Reaction]:
         """Each different way to crash while handling this input, or with None while idle."""
-        if (letter, do) not in local.crashes:
+        crashes = local.crashes.get((letter, do))
+        if crashes is None:
             distinct: dict[Hashable, Reaction] = {}
-            if letter is None or not self.react(local, letter).error:
-                for reaction in self._crashes(local, letter, do):
-                    distinct.setdefault((reaction.after, reaction.sends), reaction)
-            local.crashes[letter, do] = list(distinct.values())
-        return local.crashes[letter, do]
+            turns, reads_log = self._beginnings(local, letter) if letter else ([_IDLE], False)
+            for turn in turns:
+                reaction = self._crash(local, turn, reads_log, do)
+                distinct.setdefault((reaction.after, reaction.sends), reaction)
+            crashes = local.crashes[letter, do] = list(distinct.values())
+        return crashes
 
-    def _crashes(self, local: Local, letter: Letter | None, do: Do) -> Iterator[Reaction]:
-        run = _Run(pickle.loads(local.pickled_host), local.witness, letter)
-        if letter is None:
-            yield self._crash(run, local, do)
-            return
-        run.host.gates = ((Phase.AFTER, Pattern("", "")),)  # Any gate makes it ask `is_armed`.
-        while stop := run.advance():
-            if stop.phase == Phase.AFTER:
-                yield self._crash(run, local, do)
-            elif run.steps or stop.step.verb in (Verb.SEND, Verb.LOG):
-                yield replace(self._crash(run, local, do), crash_before=stop.step)
+    def _for_any_log(self, local: Local, letter: Letter) -> Turn | None:
+        """The turn as it goes on an empty log. None if this node's log makes a difference."""
+        memory, held = local.memory, len(local.log.contents.entries)
+        assert memory
+        if held >= memory.reads_log_at:
+            return None
+        if (turn := memory.turns.get(letter)) is None:
+            turn = memory.turns[letter] = self._hosts.turn(memory, letter, EMPTY_LOG)
+        return turn if held + turn.records < memory.reads_log_at else None
 
-    def _crash(self, run: "_Run", local: Local, do: Do) -> Reaction:
-        witness = pickle.loads(pickle.dumps(run.witness))
-        log, last = run.host.log.disk.read(), run.host.log.last
+    def _beginnings(self, local: Local, letter: Letter) -> tuple[list[Turn], bool]:
+        memory = local.memory
+        assert memory
+        if self.react(local, letter).error:
+            return [], False
+        if self._for_any_log(local, letter) is None:
+            return list(self._hosts.beginnings(memory, letter, local.log.data)), True
+        if letter not in memory.beginnings:
+            memory.beginnings[letter] = list(self._hosts.beginnings(memory, letter, EMPTY_LOG))
+        return memory.beginnings[letter], False
+
+    def _complete(self, local: Local, turn: Turn, reads_log: bool, incarnation: int) -> Reaction:
+        log, earlier = self._log_after(local, turn, reads_log)
+        observer, violations, decides, hinders = self._witnesses.hear(local.observer, turn, earlier)
+        after = self._intern(local.index, incarnation, turn.after, log, observer)
+        votes = observer.votes != local.observer.votes
+        return Reaction(after, turn.sends, turn.named, violations, decides, votes, hinders)
+
+    def _crash(self, local: Local, turn: Turn, reads_log: bool, do: Do) -> Reaction:
+        log, earlier = self._log_after(local, turn, reads_log)
+        alive = self._witnesses.hear(local.observer, turn, earlier)
         if do is Do.POWER_OFF:
-            contents, last = wal.scan(log), witness.forced_through
-            log = damage.power_off(log, contents.offsets, last - contents.base, torn=False)
-        witness.observe(Step(witness.node, Verb.CRASH, ref=last))
-        return self._conclude(run, local, witness, log, alive=False)
-
-    def _conclude(
-        self, run: "_Run", before: Local, witness: Witness, log: bytes, alive: bool
-    ) -> Reaction:
-        decides, witness.decided = bool(witness.decided), []
-        hinders = frozenset(txn for txn, facts in witness.facts.items() if facts.hindered)
-        for txn in hinders:
-            witness.facts[txn].hindered = False
-        sends = []
-        for step in run.steps:
-            if step.verb == Verb.SEND and step.peer not in self._indices:
-                what = f"{step.kind} of {step.txn} to {step.peer!r}"
-                raise RoleError(f"{step.node} sent {what}, which is no node")
-            if step.verb == Verb.SEND:
-                item = Input.receiving(step)._replace(ref=0)
-                sends.append(self.letter(self._indices[step.peer], item))
-        incarnation = run.host.context.incarnation
+            forced = alive.after.witness.forced_through - log.contents.base
+            log = self._journal(damage.power_off(log.data, log.contents.offsets, forced, False))
+        dead = self._witnesses.hear_crash(alive.after, log.last)
         return Reaction(
-            self._intern(before.index, incarnation, log, witness, run.host if alive else None),
-            tuple(sends),
-            tuple(run.steps),
-            tuple(run.violations),
-            decides=decides,
-            votes=fingerprint.of_votes(witness) != fingerprint.of_votes(before.witness),
-            hinders=hinders,
+            self._intern(local.index, local.incarnation, None, log, dead.after),
+            turn.sends,
+            turn.named,
+            alive.violations + dead.violations,
+            decides=alive.decides or dead.decides,
+            votes=dead.after.votes != local.observer.votes,
+            hinders=alive.hinders | dead.hinders,
+            crash_before=turn.next_step,
         )
 
+    def _log_after(self, local: Local, turn: Turn, reads_log: bool) -> tuple[Journal, int]:
+        """Also says how many records were before those that the turn has numbered."""
+        if reads_log:
+            return self._journal(turn.log), 0
+        if not turn.records:
+            return local.log, local.log.last
+        return self._journal(local.log.data + turn.log[len(EMPTY_LOG) :]), local.log.last
+
+    def _journal(self, data: bytes) -> Journal:
+        if (journal := self._journals.get(data)) is None:
+            contents = wal.scan(data)
+            records = self._records.setdefault(repr(contents.entries), object())
+            journal = self._journals[data] = Journal(data, contents, contents.last, records)
+        return journal
+
     def _intern(
-        self, index: int, incarnation: int, log: bytes, witness: Witness, host: Host | None
+        self, index: int, incarnation: int, memory: Memory | None, log: Journal, observer: Observer
     ) -> Local:
-        contents = wal.scan(log)
-        testimony = self._testimonies.setdefault(fingerprint.of_witness(witness), object())
-        unforced = contents.last - witness.forced_through if host else 0
-        records = fingerprint.frozen(contents.entries)
-        key = (index, incarnation, records, unforced, testimony, host and fingerprint.of_host(host))
-        if key not in self._locals:
-            local = Local(index, host is not None, incarnation, log, witness, testimony)
+        witness, testimony = observer.witness, observer.testimony
+        unforced = log.last - witness.forced_through if memory else 0
+        key = (index, incarnation, memory, log.records, unforced, testimony)
+        if (local := self._locals.get(key)) is None:
+            inputs = (memory.timers, memory.abandons) if memory else ((), ())
+            parts = (memory, log, observer, witness, testimony)
+            local = Local(index, memory is not None, incarnation, *parts, *inputs, self._hosts)
             self._locals[key] = local
-            if host:
-                self._equip(local, host)
-        return self._locals[key]
-
-    def _equip(self, local: Local, host: Host) -> None:
-        local.pickled_host = pickle.dumps(host)
-        timers = [Input(Verb.TIMEOUT, name, txn=txn) for txn, name in sorted(host.timers.running())]
-        local.timers = tuple(self.letter(local.index, timer) for timer in timers)
-        # Work that waits for a lock is rolled back by its timer, to the same effect.
-        waiting = {timer.txn for timer in timers if timer.kind == LOCK_TIMER}
-        holdings = host.store.holdings()
-        unprepared = [txn for txn in holdings if not holdings[txn].prepared and txn not in waiting]
-        local.abandons = tuple(self.letter(local.index, Input(ABANDON, txn=t)) for t in unprepared)
-
-
-class _Run:
-    """A real host at work on one input, with a witness looking on."""
-
-    def __init__(self, host: Host, witness: Witness, letter: Letter | None = None) -> None:
-        self.host = host
-        self.witness: Witness = pickle.loads(pickle.dumps(witness))
-        self.steps: list[Step] = []
-        self.violations: list[Violation] = []
-        if letter and letter.input.verb == ABANDON:
-            host.abandon(letter.input.txn)
-        elif letter and letter.input.verb != RECOVER:
-            host.inbox.append(letter.input)
-
-    def advance(self) -> Stop | None:
-        try:
-            return self.host.advance(float)
-        finally:
-            self.testify()
-
-    def testify(self) -> None:
-        for step in self.host.take_steps():
-            self.violations += testify(self.witness, step)
-            if step.verb in GATED:
-                self.steps.append(step)
+        return local

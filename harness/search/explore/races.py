@@ -5,11 +5,10 @@ letters that are sent afterwards, until no message is under way. Whatever the ot
 have sent while the delivery was put off, they can also send after it, so it is in that set.
 """
 
-from collections.abc import Iterator
-
+from harness.search.explore.letters import Letter, bits
 from harness.search.explore.model import Model
-from harness.search.explore.nodes import Letter, Local, Reaction
-from harness.search.explore.state import Delivery, State, bits
+from harness.search.explore.nodes import Local, Reaction
+from harness.search.explore.state import Delivery, State
 
 _MOST_STATES_TRIED = 40
 
@@ -22,7 +21,7 @@ class Races:
     def is_alone(self, state: State, delivery: Delivery, future: int) -> bool:
         """Whether it comes to the same, whichever other inputs its node takes first."""
         letter, world = delivery.letter, state[-1]
-        node, nodes = letter.to, self._nodes
+        node, nodes = letter.to, self._nodes.letters
         if world.faults and self._model.may_fail(state, node):
             return False
         rivals = future | state[node].queued | (bits(world.loose) if world.loose else 0)
@@ -35,7 +34,7 @@ class Races:
                 deaf |= 1 << peer
         verdict = delivery.verdicts.get((rivals, deaf))
         if verdict is None:
-            verdict = self._commutes(state[node].local, letter, list(self._unpack(rivals)), deaf)
+            verdict = self._commutes(state[node].local, letter, list(nodes.among(rivals)), deaf)
             delivery.verdicts[rivals, deaf] = verdict
         return verdict
 
@@ -44,7 +43,7 @@ class Races:
 
         The first of them to move will make a move that is possible now, so those are enough.
         """
-        model, links = self._model, self._nodes.links
+        model, links = self._model, self._nodes.letters.links
         if delivery.reaction.votes:
             return set(model.everyone)
         circle = {delivery.letter.to}
@@ -75,12 +74,6 @@ class Races:
             if len(reached) > _MOST_STATES_TRIED:
                 return False
         return True
-
-    def _unpack(self, letters: int) -> Iterator[Letter]:
-        while letters:
-            letter = self._nodes.letters[letters.bit_length() - 1]
-            letters ^= letter.bit
-            yield letter
 
 
 def _outcome(first: Reaction, second: Reaction, deaf: int) -> tuple[object, ...] | None:

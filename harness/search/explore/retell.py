@@ -11,7 +11,8 @@ from actors.step import Verb
 from faults.kinds import Do
 from harness.scenario import Scenario
 from harness.search.anchors import Namer
-from harness.search.explore.nodes import ABANDON, Letter, Reaction
+from harness.search.explore.letters import ABANDON, Letter
+from harness.search.explore.nodes import Reaction
 from harness.search.explore.state import Move, State
 from harness.search.explore.walk import Path
 from harness.search.topology import skeleton, transaction_table

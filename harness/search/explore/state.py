@@ -8,7 +8,8 @@ from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from harness.search.explore.nodes import Letter, Local, Nodes, Reaction
+from harness.search.explore.letters import Letter, bits
+from harness.search.explore.nodes import Local, Nodes, Reaction
 
 Queues = tuple[tuple[Letter, ...], ...]
 State = tuple[Any, ...]
@@ -151,14 +152,6 @@ class States:
             queued = bits(letter for queue in queues for letter in queue)
             site = self._sites[local, queues] = Site(local, queues, queued)
         return site
-
-
-def bits(letters: Iterable[Letter]) -> int:
-    """A set of letters, as a number."""
-    union = 0
-    for letter in letters:
-        union |= letter.bit
-    return union
 
 
 def is_quiet(state: State) -> bool:

@@ -1,0 +1,199 @@
+"""What hosts hold in memory, each state kept once, and what each input does to it.
+
+A host reads its log only to recover and to write a checkpoint. Any other turn is therefore run
+once, on an empty log, and holds for every log.
+"""
+
+import pickle
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from actors import wal
+from actors.disk import MemoryDisk
+from actors.host import Audit, Host, RoleError
+from actors.step import GATED, Input, Pattern, Phase, Step, Stop, Verb
+from actors.timers import LOCK_TIMER
+from harness.scenario import Scenario
+from harness.search.explore.letters import ABANDON, RECOVER, Letter, Letters
+from harness.search.explore.plain import Seen, Shelf, likeness
+from harness.search.explore.roles import Constants, of_roles
+
+EMPTY_LOG = wal.image([])
+_GATED = frozenset(GATED)
+
+
+@dataclass(eq=False, repr=False, slots=True)
+class Memory:
+    """One state of a host, without its log."""
+
+    index: int
+    packed: bytes
+    timers: tuple[Letter, ...]
+    abandons: tuple[Letter, ...]
+    """For each transaction that its store could roll back by itself, the order to do so."""
+    reads_log_at: int
+    """The number of records with which a turn depends on what the log holds."""
+    spare: Host | None = None
+    """A host that a turn has left in this state, which saves the next one a copy."""
+    audit: Audit | None = None
+    turns: dict[Letter, "Turn"] = field(default_factory=dict)
+    beginnings: dict[Letter, list["Turn"]] = field(default_factory=dict)
+
+
+@dataclass(eq=False, repr=False, slots=True)
+class Turn:
+    """What a host does with one input, up to the end or up to a gate."""
+
+    steps: tuple[Step, ...] = ()
+    named: tuple[Step, ...] = ()
+    """The steps that a trigger can name."""
+    sends: tuple[Letter, ...] = ()
+    plot: int = 0
+    """The same for turns whose steps are the same."""
+    log: bytes = EMPTY_LOG
+    records: int = 0
+    """How many it has added to the log."""
+    after: Memory | None = None
+    error: str = ""
+    """What a role did that no role may do."""
+    next_step: Step | None = None
+    """At a gate, the step that it is about to take."""
+
+
+class _GatedHost(Host):
+    def is_armed(self, phase: Phase, step: Step) -> bool:
+        return True
+
+
+class Hosts:
+    def __init__(self, scenario: Scenario, letters: Letters) -> None:
+        self._scenario = scenario
+        self._letters = letters
+        specs, settings = scenario.nodes, scenario.settings
+        self._shelf = Shelf([settings, settings.options, *specs, *(s.config for s in specs)])
+        self._constants = [Constants(spec, settings) for spec in specs]
+        self._memories: dict[Hashable, Memory] = {}
+        self._plots: dict[Hashable, int] = {(): 0}
+
+    def start(self, index: int, incarnation: int, log: bytes) -> Turn:
+        spec, settings = self._scenario.nodes[index], self._scenario.settings
+        host = _GatedHost(spec, settings, MemoryDisk(log), incarnation)
+        host.start(0.0)
+        turn = self._turn(host)
+        turn.after = self._intern(index, host)
+        return turn
+
+    def turn(self, memory: Memory, letter: Letter, log: bytes) -> Turn:
+        host = self._at_work(memory, letter, log)
+        try:
+            self._advance(memory, host)
+            turn = self._turn(host)
+        except RoleError as error:
+            named = tuple(step for step in host.steps if step.verb in _GATED)
+            return Turn(named=named, error=error.explain())
+        turn.after = self._intern(memory.index, host)
+        return turn
+
+    def beginnings(self, memory: Memory, letter: Letter, log: bytes) -> Iterator[Turn]:
+        """A turn that raises no error, up to each point at which a crash can end it."""
+        host = self._at_work(memory, letter, log)
+        host.gates = ((Phase.AFTER, Pattern("", "")),)  # Any gate makes it ask `is_armed`.
+        while stop := self._advance(memory, host):
+            turn = self._turn(host)
+            if stop.phase == Phase.AFTER:
+                yield turn
+            elif turn.named or stop.step.verb in (Verb.SEND, Verb.LOG):
+                turn.next_step = stop.step
+                yield turn
+
+    def audit(self, memory: Memory) -> Audit:
+        if memory.audit is None:
+            memory.audit = (memory.spare or self._shelf.take(memory.packed)).audit()
+        return memory.audit
+
+    def _at_work(self, memory: Memory, letter: Letter, log: bytes) -> Host:
+        host, memory.spare = memory.spare or self._shelf.take(memory.packed), None
+        host.log = wal.Log(MemoryDisk(log))
+        if log is not EMPTY_LOG:
+            _rejoin(host)
+        item = letter.input
+        if item.verb == ABANDON:
+            host.abandon(item.txn)
+        elif item.verb != RECOVER:
+            host.inbox.append(Input(*item[:4], _own(item.body), item.ref) if item.body else item)
+        return host
+
+    def _advance(self, memory: Memory, host: Host) -> Stop | None:
+        try:
+            return host.advance(float)
+        finally:
+            self._constants[memory.index].check()
+
+    def _turn(self, host: Host) -> Turn:
+        steps, named, sends, plot, records = [], [], [], [], 0
+        for node, verb, kind, peer, txn, detail, _, _, ref in host.steps:
+            step = Step(node, verb, kind, peer, txn, detail and _own(detail), 0, 0.0, ref)
+            steps.append(step)
+            plot.append((node, verb, kind, peer, txn, repr(detail), ref))
+            if verb in _GATED:
+                named.append(step)
+                records += verb == Verb.LOG
+                if verb == Verb.SEND:
+                    sends.append(self._letter_for(step))
+        number = self._plots.setdefault(tuple(plot), len(self._plots))
+        return Turn(tuple(steps), tuple(named), tuple(sends), number, host.log.disk.read(), records)
+
+    def _letter_for(self, send: Step) -> Letter:
+        if send.peer not in self._letters.indices:
+            what = f"{send.kind} of {send.txn} to {send.peer!r}"
+            raise RoleError(f"{send.node} sent {what}, which is no node")
+        return self._letters.letter(self._letters.indices[send.peer], Input.receiving(send))
+
+    def _intern(self, index: int, host: Host) -> Memory:
+        """All of a host counts but its log, and its clocks: a search has no time."""
+        host.take_steps()
+        del host.log
+        context = host.context
+        seen: Seen = {}
+        key = (
+            index,
+            of_roles(context, seen),
+            likeness(host.store, seen),
+            frozenset(host.timers.running()),
+            frozenset(context.suspected),
+            context.incarnation,
+            context.tokens_issued,
+            host.checkpoint_at,
+            host.recovered,
+        )
+        if (memory := self._memories.get(key)) is None:
+            memory = self._memories[key] = self._describe(index, host)
+        memory.spare = host
+        return memory
+
+    def _describe(self, index: int, host: Host) -> Memory:
+        timers = [Input(Verb.TIMEOUT, name, txn=txn) for txn, name in sorted(host.timers.running())]
+        # Work that waits for a lock is rolled back by its timer, to the same effect.
+        waiting = {timer.txn for timer in timers if timer.kind == LOCK_TIMER}
+        holdings = host.store.holdings()
+        unprepared = [txn for txn in holdings if not holdings[txn].prepared and txn not in waiting]
+        return Memory(
+            index,
+            self._shelf.put(host),
+            tuple(self._letters.letter(index, timer) for timer in timers),
+            tuple(self._letters.letter(index, Input(ABANDON, txn=txn)) for txn in unprepared),
+            host.checkpoint_at if host.recovered else 0,
+        )
+
+
+def _own(body: Any) -> Any:
+    """A copy, since a role may keep a body and change it."""
+    return pickle.loads(pickle.dumps(body))
+
+
+def _rejoin(host: Host) -> None:
+    """A checkpoint knows the store's records in the log by their identity."""
+    entries = host.log.entries
+    for update in host.store.checkpoint()[1:]:
+        entries[max(place for place, entry in enumerate(entries) if entry == update)] = update
