@@ -1,6 +1,7 @@
 """The moves that the search may make, besides delivering the head of a queue."""
 
 from collections.abc import Collection, Iterable, Iterator
+from functools import cache
 from itertools import combinations, combinations_with_replacement
 
 from actors.step import Input, Verb
@@ -8,7 +9,7 @@ from faults.kinds import Do
 from harness.scenario import Scenario, Transaction
 from harness.search.explore.letters import NO_LINK, RECOVER, Letter, bits
 from harness.search.explore.nodes import Nodes, Reaction
-from harness.search.explore.state import ANYWHERE, NETWORK, Move, State, States, is_quiet
+from harness.search.explore.state import ANYWHERE, NETWORK, Move, State, States, World, is_quiet
 
 EARLY_TIMEOUT = "timeout"
 _CRASHES = (Do.KILL, Do.POWER_OFF)
@@ -32,9 +33,15 @@ class Model:
         """For each node, those that share its fate."""
         self._faults = faults
         self._crashes = [do for do in _CRASHES if do in faults]
+        self._tampers = any(do in faults for do in (Do.DROP, Do.DELAY, Do.DUPLICATE))
         self._repairs = repairs
         self._places = [min(site) for site in self.sites]
         self._batches = _batches(scenario)
+        self._distinct_sites = {site: sorted(site) for site in self.sites}
+        self.with_options = cache(self._with_options)
+        self._notice = cache(self._new_notice)
+        self._obituary = cache(self._new_obituary)
+        self._recovery = cache(self._new_recovery)
 
     def start(self, faults: tuple[int, ...]) -> State:
         """All nodes are up and idle, and these faults may happen."""
@@ -68,9 +75,15 @@ class Model:
         letter, *rest = state[-1].urgent
         return self._take(self.states.changed(state, urgent=tuple(rest)), letter)
 
+    def _with_options(self, world: World) -> list[int]:
+        """The only nodes that may have any."""
+        places = self._places if ANYWHERE in world.faults else world.faults
+        late = {letter.to for letter in world.loose}
+        return [node for node in self.everyone if node in late or self._places[node] in places]
+
     def options(self, state: State, node: int) -> Moves:
         """What may happen at a node, though it need not."""
-        for letter in dict.fromkeys(self.arrivable(state)):
+        for letter in dict.fromkeys(self.arrivable(state)) if state[-1].loose else ():
             if letter.to == node:
                 loose = list(state[-1].loose)
                 loose.remove(letter)
@@ -78,11 +91,11 @@ class Model:
         local = state[node].local
         if not (local.up and self.may_fail(state, node)):
             return
-        yield from self._crash(state, node, None)
         spent = self._spend(state, self._places[node])
+        yield from self._crash(spent, node, None)
         for delivery in self.states.deliveries(state[node]):
-            yield from self._crash(self.states.pop(state, delivery.letter), node, delivery.letter)
-            if delivery.letter.input.verb == Verb.RECV:
+            yield from self._crash(spent, node, delivery.letter)  # Its queues go with it.
+            if self._tampers and delivery.letter.input.verb == Verb.RECV:
                 yield from self._tamper(spent, delivery.letter)
         for letter in local.timers if EARLY_TIMEOUT in self._faults else ():
             yield from self._take(spent, letter)
@@ -134,11 +147,11 @@ class Model:
         yield Move(), self.states.changed(state, submitted=world.submitted + 1, loose=loose)
 
     def _restarts(self, state: State) -> Moves:
-        for site in dict.fromkeys(self.sites) if self._repairs else ():
-            nodes = sorted(site)
-            unheard = any(other.queues[node] for other in state[:-1] for node in nodes)
-            if state[nodes[0]].local.up or unheard:
+        for site, nodes in self._distinct_sites.items() if self._repairs else ():
+            if state[nodes[0]].local.up:
                 continue
+            if any(other.queues[node] for other in state[:-1] for node in nodes):
+                continue  # Not all have heard of its crash.
             after = state
             for node in nodes:
                 after = self.states.apply(after, self.nodes.start(state[node].local))
@@ -146,9 +159,9 @@ class Model:
             for node in nodes:
                 for peer in (peer for peer in self.everyone if peer not in site):
                     if state[peer].local.up and not state[-1].cuts(peer, node):
-                        news += self._notices(Verb.TRUST, [(peer, node)])
+                        news += self._notice(Verb.TRUST, peer, node)
                     else:
-                        news += self._notices(Verb.SUSPECT, [(node, peer)])
+                        news += self._notice(Verb.SUSPECT, node, peer)
             yield Move(fault=Do.RESTART, nodes=site), self.states.changed(after, urgent=tuple(news))
 
     # One input, with or without a fault in the middle.
@@ -157,22 +170,20 @@ class Model:
         reaction = self.nodes.react(state[letter.to].local, letter)
         yield Move(letter, reaction), self.states.apply(state, reaction)
         if self.may_fail(state, letter.to):
-            yield from self._crash(state, letter.to, letter)
+            yield from self._crash(self._spend(state, self._places[letter.to]), letter.to, letter)
         if not state[-1].urgent and (spent := self._in_the_network(state)):
             yield from self._cut_short(spent, letter, reaction)
 
     def _crash(self, state: State, node: int, letter: Letter | None) -> Moves:
-        site = self.sites[node]
-        others = [other for other in self.everyone if other not in site]
-        news = self._notices(Verb.SUSPECT, ((other, dead) for dead in site for other in others))
-        state = self._spend(state, self._places[node])
+        """In a state in which the fault is spent already."""
+        site, news = self.sites[node], self._obituary(node)
         if state[-1].urgent:
             urgent = tuple(item for item in state[-1].urgent if item.to not in site)
             state = self.states.changed(state, urgent=urgent)
         for do in self._crashes:
             for reaction in self.nodes.interrupt(state[node].local, letter, do):
                 after = self.states.apply(state, reaction)
-                for mate in site - {node}:
+                for mate in site - {node} if len(site) > 1 else ():
                     (crash,) = self.nodes.interrupt(state[mate].local, None, do)
                     after = self.states.apply(after, crash)
                 yield Move(letter, reaction, do, site), self.states.post(after, news)
@@ -209,7 +220,7 @@ class Model:
 
     def _sides(self) -> Iterator[frozenset[int]]:
         """Each way to split the sites in two, as the side without the first."""
-        sites = list(dict.fromkeys(self.sites))[1:] if Do.PARTITION in self._faults else []
+        sites = list(self._distinct_sites)[1:] if Do.PARTITION in self._faults else []
         for size in range(1, len(sites) + 1):
             yield from (frozenset().union(*side) for side in combinations(sites, size))
 
@@ -222,18 +233,24 @@ class Model:
         faults.remove(place if place in faults else ANYWHERE)
         return self.states.changed(state, faults=tuple(faults))
 
-    def _recovery(self, node: int) -> Letter:
+    def _new_recovery(self, node: int) -> Letter:
         return self.nodes.letters.letter(node, Input(RECOVER))
 
+    def _new_obituary(self, node: int) -> list[Letter]:
+        site = self.sites[node]
+        others = [other for other in self.everyone if other not in site]
+        return self._notices(Verb.SUSPECT, ((other, dead) for dead in site for other in others))
+
     def _notices(self, verb: Verb, pairs: Iterable[tuple[int, int]]) -> list[Letter]:
-        """For each node, the news of its peer. News that its host keeps from the roles is left
-        out, since the moment of its arrival can make no difference."""
-        specs = self.scenario.nodes
-        return [
-            self.nodes.letters.letter(node, Input(verb, peer=specs[peer].name))
-            for node, peer in pairs
-            if specs[node].hears_of(specs[peer].name)
-        ]
+        return [letter for node, peer in pairs for letter in self._notice(verb, node, peer)]
+
+    def _new_notice(self, verb: Verb, node: int, peer: int) -> tuple[Letter, ...]:
+        """A node's news of its peer. News that its host keeps from the roles is left out, since
+        the moment of its arrival can make no difference."""
+        name = self.scenario.names[peer]
+        if not self.scenario.nodes[node].hears_of(name):
+            return ()
+        return (self.nodes.letters.letter(node, Input(verb, peer=name)),)
 
     def sent_in(self, move: Move, after: State) -> int:
         """The set of the letters that a move may have put on their way, and perhaps more."""

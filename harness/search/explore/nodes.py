@@ -58,6 +58,8 @@ class Local:
     reactions: dict[Letter, "Reaction"] = field(default_factory=dict)
     crashes: dict[tuple[Letter | None, Do], list["Reaction"]] = field(default_factory=dict)
     restarted: "Reaction | None" = None
+    verdicts: dict[Hashable, bool] = field(default_factory=dict)
+    """Which letters have proved to race with which."""
 
     @cached_property
     def remains(self) -> Remains:
@@ -83,6 +85,11 @@ class Reaction:
     """The step that it was about to take when it crashed."""
     error: str = ""
     """What a role did that no role may do."""
+    matters: bool = field(init=False)
+    """Its order among others may matter to a check."""
+
+    def __post_init__(self) -> None:
+        self.matters = bool(self.votes or self.violations or self.error)
 
 
 class Nodes:

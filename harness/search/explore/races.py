@@ -5,69 +5,92 @@ letters that are sent afterwards, until no message is under way. Whatever the ot
 have sent while the delivery was put off, they can also send after it, so it is in that set.
 """
 
+from operator import attrgetter
+
 from harness.search.explore.letters import Letter, bits
 from harness.search.explore.model import Model
-from harness.search.explore.nodes import Local, Reaction
+from harness.search.explore.nodes import Local
 from harness.search.explore.state import Delivery, State
 
 _MOST_STATES_TRIED = 40
+_RECEIVER = attrgetter("to")
 
 
 class Races:
+    """A set of nodes is a number, as a set of letters is."""
+
     def __init__(self, model: Model) -> None:
         self._model = model
         self._nodes = model.nodes
+        self._letters = model.nodes.letters
+        self._mates = [sum(1 << node for node in site) for site in model.sites]
+        self._senders: dict[int, list[int]] = {}
 
     def is_alone(self, state: State, delivery: Delivery, future: int) -> bool:
         """Whether it comes to the same, whichever other inputs its node takes first."""
-        letter, world = delivery.letter, state[-1]
-        node, nodes = letter.to, self._nodes.letters
+        node, world, letters = delivery.to, state[-1], self._letters
         if world.faults and self._model.may_fail(state, node):
             return False
         rivals = future | state[node].queued | (bits(world.loose) if world.loose else 0)
-        rivals &= nodes.inboxes[node] & ~nodes.links[node][letter.link]
+        rivals &= letters.inboxes[node] & ~letters.links[node][delivery.letter.link]
         if not rivals:
             return not delivery.reaction.votes
         deaf = 0
-        for peer in self._model.everyone:
-            if not state[peer].local.up or (world.sides and world.cuts(node, peer)):
-                deaf |= 1 << peer
+        for site in state[:-1]:
+            if not site.local.up or (world.sides and world.cuts(node, site.local.index)):
+                deaf |= 1 << site.local.index
         verdict = delivery.verdicts.get((rivals, deaf))
         if verdict is None:
-            verdict = self._commutes(state[node].local, letter, list(nodes.among(rivals)), deaf)
+            local, key = state[node].local, (delivery.letter, rivals, deaf)
+            if (verdict := local.verdicts.get(key)) is None:
+                verdict = local.verdicts[key] = self._commutes(local, *key)
             delivery.verdicts[rivals, deaf] = verdict
         return verdict
 
-    def circle(self, state: State, delivery: Delivery, future: int) -> set[int]:
+    def circle(self, state: State, delivery: Delivery, future: int) -> int:
         """Nodes, its own among them, to which no outsider can bring a new move.
 
         The first of them to move will make a move that is possible now, so those are enough.
         """
-        model, links = self._model, self._nodes.letters.links
         if delivery.reaction.votes:
-            return set(model.everyone)
-        circle = {delivery.letter.to}
-        unasked = [delivery.letter.to]
+            return (1 << len(self._mates)) - 1
+        senders = self._senders.get(future) or self._senders_in(future)
+        circle = unasked = 1 << delivery.to
         while unasked:
-            node = unasked.pop()
-            queues, from_peer = state[node].queues, links[node]
-            peers = [p for p in model.everyone if future & from_peer[p] and not queues[p]]
-            for peer in (*peers, *model.sites[node]):
-                if peer not in circle:
-                    circle.add(peer)
-                    unasked.append(peer)
+            node = unasked.bit_length() - 1
+            new = (senders[node] & ~state[node].senders | self._mates[node]) & ~circle
+            circle |= new
+            unasked ^= new | 1 << node
         return circle
 
-    def _commutes(self, start: Local, letter: Letter, rivals: list[Letter], deaf: int) -> bool:
+    def _senders_in(self, future: int) -> list[int]:
+        """For each node, those that send it one of these letters."""
+        senders = [
+            sum(1 << peer for peer, link in enumerate(links) if future & link)
+            for links in self._letters.links
+        ]
+        if future >= 0:  # Else it also stands for letters that are yet to be made.
+            self._senders[future] = senders
+        return senders
+
+    def _commutes(self, start: Local, letter: Letter, others: int, deaf: int) -> bool:
         """Try the letter against each rival, in each state to which rivals alone can lead."""
-        react = self._nodes.react
+        react, rivals = self._nodes.react, list(self._letters.among(others))
         reached = [start]
         for local in reached:
             first = react(local, letter)
             for rival in rivals:
-                other = react(local, rival)
-                one_way = _outcome(first, react(first.after, rival), deaf)
-                if not one_way or one_way != _outcome(other, react(other.after, letter), deaf):
+                other = local.reactions.get(rival) or react(local, rival)
+                second = first.after.reactions.get(rival) or react(first.after, rival)
+                if first.matters or second.matters or other.matters:
+                    return False
+                last = other.after.reactions.get(letter) or react(other.after, letter)
+                if last.matters or last.after is not second.after:
+                    return False
+                one_way, other_way = first.sends + second.sends, other.sends + last.sends
+                if one_way != other_way and _heard(one_way, deaf) != _heard(other_way, deaf):
+                    return False
+                if first.hinders | second.hinders != other.hinders | last.hinders:
                     return False
                 if other.after not in reached:
                     reached.append(other.after)
@@ -76,9 +99,6 @@ class Races:
         return True
 
 
-def _outcome(first: Reaction, second: Reaction, deaf: int) -> tuple[object, ...] | None:
-    """All that the rest of the system can notice. None if the order may matter to a check."""
-    if any(reaction.votes or reaction.violations or reaction.error for reaction in (first, second)):
-        return None
-    heard = (send for send in (*first.sends, *second.sends) if not deaf >> send.to & 1)
-    return second.after, sorted(heard, key=lambda send: send.to), first.hinders | second.hinders
+def _heard(sends: tuple[Letter, ...], deaf: int) -> list[Letter]:
+    """All that the other nodes can notice of these messages."""
+    return sorted([send for send in sends if not deaf >> send.to & 1], key=_RECEIVER)

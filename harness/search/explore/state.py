@@ -6,6 +6,7 @@ hashes and compares by a few addresses.
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 from harness.search.explore.letters import Letter, bits
@@ -18,6 +19,7 @@ NETWORK = -1
 """A fault that is still to come is marked with the node that it will strike, or with this."""
 ANYWHERE = -2
 """Only the unreduced search leaves the place open."""
+_QUEUED = attrgetter("queued")
 
 
 class Move(NamedTuple):
@@ -37,15 +39,18 @@ class Move(NamedTuple):
 class Delivery:
     """A site takes the head of one of its queues."""
 
+    to: int
     letter: Letter
     reaction: Reaction
     site: "Site"
     move: Move
     sent: int
     """The set of the letters that it sends."""
+    is_plain: bool
+    """It gives the checks nothing to look at."""
     rank: int
     """The search tries the lowest first. It rises when the delivery proves to be in a race."""
-    verdicts: dict[tuple[int, int], bool] = field(default_factory=dict)
+    verdicts: dict[Hashable, bool] = field(default_factory=dict)
 
 
 @dataclass(eq=False, repr=False, slots=True)
@@ -56,6 +61,8 @@ class Site:
     queues: Queues
     queued: int
     """The set of the letters in the queues."""
+    senders: int
+    """The set of the nodes whose queues are not empty."""
     deliveries: list[Delivery] | None = None
     pushed: dict[Letter, "Site"] = field(default_factory=dict)
 
@@ -86,58 +93,68 @@ class States:
         self._empty: Queues = ((),) * count
         self._sites: dict[tuple[Local, Queues], Site] = {}
         self._worlds: dict[Hashable, World] = {}
+        self._changes: dict[Hashable, World] = {}
 
     def at_rest(self, locals_: Iterable[Local]) -> State:
         return self.changed((*(self._site(local, self._empty) for local in locals_), World()))
 
     def changed(self, state: State, **changes: Any) -> State:
         """The same sites in a changed world."""
-        values = {name: getattr(state[-1], name) for name in World.__slots__} | changes
-        key = tuple(values.values())
-        world = self._worlds.get(key) or self._worlds.setdefault(key, World(**values))
+        key = (state[-1], *changes.items())
+        if (world := self._changes.get(key)) is None:
+            values = {name: getattr(state[-1], name) for name in World.__slots__} | changes
+            world = self._worlds.setdefault(tuple(values.values()), World(**values))
+            self._changes[key] = world
         return (*state[:-1], world)
 
     def deliveries(self, site: Site) -> list[Delivery]:
         if site.deliveries is None:
-            site.deliveries = []
-            for head in (queue[0] for queue in site.queues if queue):
-                reaction = self._nodes.react(site.local, head)
-                after = self._site(reaction.after, _without(site.queues, head))
-                rank = (reaction.after is not site.local) + bool(reaction.sends)
-                move, sent = Move(head, reaction), bits(reaction.sends)
-                site.deliveries.append(Delivery(head, reaction, after, move, sent, rank))
+            site.deliveries = [self._delivery(site, queue[0]) for queue in site.queues if queue]
         return site.deliveries
 
     def deliver(self, state: State, delivery: Delivery) -> State:
-        sites = list(state)
-        sites[delivery.letter.to] = delivery.site
-        return self._follow(sites, delivery.reaction, delivery.reaction.sends)
+        sites, reaction = list(state), delivery.reaction
+        sites[delivery.to] = delivery.site
+        return self._follow(sites, reaction.sends, reaction.hinders)
 
     def apply(self, state: State, reaction: Reaction, sent: int | None = None) -> State:
         """The state after a reaction to no queued letter, or after only `sent` of its messages."""
         sites, after = list(state), reaction.after
         queues = sites[after.index].queues if after.up else self._empty
-        sites[after.index] = self._site(after, queues)
-        return self._follow(sites, reaction, reaction.sends[:sent])
+        sites[after.index] = self._sites.get((after, queues)) or self._site(after, queues)
+        return self._follow(sites, reaction.sends[:sent], reaction.hinders)
 
     def post(self, state: State, letters: Iterable[Letter]) -> State:
-        return self._follow(list(state), None, letters)
+        return self._follow(list(state), letters, None)
 
     def pop(self, state: State, head: Letter) -> State:
         site = state[head.to]
         popped = self._site(site.local, _without(site.queues, head))
         return (*state[: head.to], popped, *state[head.to + 1 :])
 
+    def _delivery(self, site: Site, head: Letter) -> Delivery:
+        reaction = self._nodes.react(site.local, head)
+        return Delivery(
+            head.to,
+            head,
+            reaction,
+            self._site(reaction.after, _without(site.queues, head)),
+            Move(head, reaction),
+            bits(reaction.sends),
+            not (reaction.violations or reaction.error or reaction.decides),
+            (reaction.after is not site.local) + bool(reaction.sends),
+        )
+
     def _follow(
-        self, sites: list[Any], reaction: Reaction | None, letters: Iterable[Letter]
+        self, sites: list[Any], letters: Iterable[Letter], hinders: frozenset[str] | None
     ) -> State:
         world = sites[-1]
         for letter in letters:
             if not (world.sides and world.cuts(letter.link, letter.to)):
                 site = sites[letter.to]
                 sites[letter.to] = site.pushed.get(letter) or self._push(site, letter)
-        if reaction and not reaction.hinders <= world.hindered:
-            return self.changed(tuple(sites), hindered=world.hindered | reaction.hinders)
+        if hinders and not hinders <= world.hindered:
+            return self.changed(tuple(sites), hindered=world.hindered | hinders)
         return tuple(sites)
 
     def _push(self, site: Site, letter: Letter) -> Site:
@@ -149,14 +166,18 @@ class States:
     def _site(self, local: Local, queues: Queues) -> Site:
         site = self._sites.get((local, queues))
         if site is None:
-            queued = bits(letter for queue in queues for letter in queue)
-            site = self._sites[local, queues] = Site(local, queues, queued)
+            queued = senders = 0
+            for queue in queues:
+                for letter in queue:
+                    queued |= letter.bit
+                    senders |= 1 << letter.link
+            site = self._sites[local, queues] = Site(local, queues, queued, senders)
         return site
 
 
 def is_quiet(state: State) -> bool:
     """No message is under way."""
-    return not state[-1].urgent and not any(site.queued for site in state[:-1])
+    return not state[-1].urgent and not any(map(_QUEUED, state[:-1]))
 
 
 def _without(queues: Queues, head: Letter) -> Queues:

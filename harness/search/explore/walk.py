@@ -93,7 +93,7 @@ class Walk:
         else:
             if not deliveries:
                 self._rest(state)
-            future = self._try_options(state, model.everyone) | self._try_all(model.upsets(state))
+            future = self._try_options(state, _EVERYTHING) | self._try_all(model.upsets(state))
             for delivery in deliveries:
                 future |= self._deliver(state, delivery)
         futures[state] = self._sets.setdefault(future, future)
@@ -101,27 +101,26 @@ class Walk:
 
     def _try_enough(self, state: State, deliveries: list[Delivery]) -> int:
         """Try moves until every run from here equals one that starts with a tried move."""
-        future, races = 0, self._races
-        circle: set[int] | None = None
+        future, races, circle = 0, self._races, _EVERYTHING
         deliveries.sort(key=_RANK)
         for delivery in deliveries:
-            if circle and delivery.letter.to not in circle:
+            if not circle >> delivery.to & 1:
                 continue
             own = self._deliver(state, delivery)
             future |= own
             if races.is_alone(state, delivery, own):
                 return future
             smaller = races.circle(state, delivery, own)
-            if circle is None or smaller < circle:
+            if not smaller & ~circle:
                 circle = smaller
-            delivery.rank += len(smaller)
-        assert circle
-        return future | self._try_options(state, sorted(circle))
+            delivery.rank += smaller.bit_count()
+        return future | self._try_options(state, circle)
 
-    def _try_options(self, state: State, nodes: Iterable[int]) -> int:
-        future = 0
-        for node in nodes if state[-1].faults or state[-1].loose else ():
-            future |= self._try_all(self._model.options(state, node))
+    def _try_options(self, state: State, nodes: int) -> int:
+        future, model = 0, self._model
+        for node in model.with_options(state[-1]):
+            if nodes >> node & 1:
+                future |= self._try_all(model.options(state, node))
         return future
 
     def _try_all(self, moves: Iterable[tuple[Move, State]]) -> int:
@@ -132,6 +131,15 @@ class Walk:
 
     def _deliver(self, state: State, delivery: Delivery) -> int:
         after = self._model.states.deliver(state, delivery)
+        if delivery.is_plain:  # Most moves are these, so they get a way of their own.
+            future = self.futures.get(after)
+            if future is None:
+                self._trail.append((delivery.move, after))
+                future = self._visit(after)
+                self._trail.pop()
+                return future | delivery.sent
+            if future != _EVERYTHING:
+                return future | delivery.sent
         return self._follow(delivery.move, after, delivery.reaction) | delivery.sent
 
     def _follow(self, move: Move, after: State, reaction: Reaction | None) -> int:
