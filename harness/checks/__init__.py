@@ -1,6 +1,7 @@
 """The properties, one a file. They read traces, logs and stores, and never protocol code."""
 
 from harness.checks.agreement import Agreement
+from harness.checks.axioms import Axioms
 from harness.checks.check import Check
 from harness.checks.convergence import Convergence
 from harness.checks.durability import Durability
@@ -8,6 +9,7 @@ from harness.checks.forgetting import Forgetting
 from harness.checks.irrevocability import Irrevocability
 from harness.checks.non_blocking import NonBlocking
 from harness.checks.non_triviality import NonTriviality
+from harness.checks.serializability import Serializability
 from harness.checks.termination import Termination
 from harness.checks.validity import Validity
 from harness.checks.write_ahead import WriteAhead
@@ -23,4 +25,6 @@ CHECKS: tuple[Check, ...] = (
     Convergence(),
     WriteAhead(),
     Forgetting(),
+    Serializability(),
+    Axioms(),
 )
