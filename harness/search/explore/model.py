@@ -37,6 +37,10 @@ class Model:
         self._repairs = repairs
         self._places = [min(site) for site in self.sites]
         self._batches = _batches(scenario)
+        self._submissions = {
+            txn.id: self.nodes.letters.letter(scenario.names.index(txn.home), txn.submission())
+            for txn in scenario.transactions
+        }
         self._distinct_sites = {site: sorted(site) for site in self.sites}
         self.with_options = cache(self._with_options)
         self._notice = cache(self._new_notice)
@@ -63,7 +67,7 @@ class Model:
         return bool(faults) and (self._places[node] in faults or ANYWHERE in faults)
 
     def submission(self, txn: Transaction) -> Letter:
-        return self.nodes.letters.letter(self.scenario.names.index(txn.home), txn.submission())
+        return self._submissions[txn.id]
 
     def started(self, state: State) -> list[Transaction]:
         txns = (txn for batch in self._batches[: state[-1].submitted] for txn in batch)
@@ -116,9 +120,9 @@ class Model:
             yield from self._restarts(spent)
 
     def arrivable(self, state: State) -> Iterator[Letter]:
-        world, names = state[-1], self.scenario.names
+        world, indices = state[-1], self.nodes.letters.indices
         for letter in world.loose:
-            sender = names.index(letter.input.peer) if letter.input.peer else letter.to
+            sender = indices[letter.input.peer] if letter.input.peer else letter.to
             if state[letter.to].local.up and not world.cuts(sender, letter.to):
                 yield letter
 

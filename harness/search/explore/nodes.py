@@ -67,6 +67,11 @@ class Local:
             return Remains(False, {}, {}, None, self.log.committed)
         return Remains(True, *self.hosts.audit(self.memory), self.log.committed)
 
+    @cached_property
+    def ending(self) -> Hashable:
+        """The same for all states of its node that look the same to the last checks."""
+        return self.testimony, repr((*self.remains, self.witness.writers))
+
 
 @dataclass(eq=False, slots=True)
 class Reaction:

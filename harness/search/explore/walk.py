@@ -2,7 +2,7 @@
 
 import sys
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -18,6 +18,7 @@ _EVERYTHING = -1
 _DEEPEST = 3_000
 _STATES_BETWEEN_REPORTS = 1024
 _RANK = attrgetter("rank")
+_ENDING = attrgetter("local.ending")
 
 
 class Path(NamedTuple):
@@ -50,6 +51,7 @@ class Walk:
         self._judge = Judge(model)
         self._races = Races(model)
         self._sets: dict[int, int] = {}
+        self._endings: set[Hashable] = set()
         self._unstimulated: deque[State] = deque()
         self._origin: State | None = None
         self._trail: list[tuple[Move, State]] = []
@@ -167,11 +169,19 @@ class Walk:
         # With a fault unspent, it has been judged already as a state of a search for fewer.
         if not state[-1].faults and self._judge.is_final(state):
             self.finals += 1
-            violations, blocks = self._judge.progress(state)
-            if violations:
-                raise Found(self._path(), violations)
-            if blocks and not self.blocking:
-                self.blocking = self._path()
+            self._judge_ending(state)
+
+    def _judge_ending(self, state: State) -> None:
+        world = state[-1]
+        ending = (world.submitted, world.loose, world.hindered, bool(world.sides))
+        if (key := (ending, *map(_ENDING, state[:-1]))) in self._endings:
+            return
+        violations, blocks = self._judge.progress(state)
+        if violations:
+            raise Found(self._path(), violations)
+        if blocks and not self.blocking:
+            self.blocking = self._path()
+        self._endings.add(key)
 
     def _path(self) -> Path:
         return self.path_to(self._origin, self._trail)

@@ -59,7 +59,7 @@ class Witnesses:
         return observer.hearings[last]
 
     def intern(self, witness: Witness) -> Observer:
-        state = {**vars(witness), "promises": None}  # They go with its node's name.
+        state = {**vars(witness), "promises": None, "rules": None}  # These never change.
         state["facts"] = tuple([(txn, _FIELDS(facts)) for txn, facts in witness.facts.items()])
         key = likeness(tuple(state.values()), {})
         if (observer := self._observers.get(key)) is None:
