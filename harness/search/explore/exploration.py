@@ -1,6 +1,7 @@
 """One exhaustive search, from a scenario to a verdict."""
 
 import gc
+import sys
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -14,6 +15,7 @@ from harness.result import violation_json
 from harness.scenario import Scenario
 from harness.scenario.write import dump
 from harness.search import counterexample
+from harness.search.explore import memory
 from harness.search.explore.model import Model
 from harness.search.explore.retell import retell
 from harness.search.explore.walk import Found, Walk
@@ -26,11 +28,14 @@ class Bounds:
     max_faults: int
     repairs: bool
     seconds: float | None = None
+    memory: int | None = None
+    """In bytes, for the whole process. By default, most of what is available."""
 
 
 class Stopped(StrEnum):
     FAILURE = "failure"
     TIME = "time"
+    MEMORY = "memory"
     INTERRUPTED = "interrupted"
     DEPTH = "depth"
 
@@ -79,18 +84,22 @@ def explore(
     scenario: Scenario, bounds: Bounds, folder: Path, progress: Callable[[Exploration], None]
 ) -> Exploration:
     result = Exploration(scenario.name, scenario.protocol.name, run_dir=str(folder))
-    began = time.monotonic()
+    began, limit = time.monotonic(), bounds.memory or memory.usual_limit()
 
     def report() -> None:
         result.states, result.seconds = len(walk.futures), round(time.monotonic() - began, 3)
         progress(result)
         if bounds.seconds is not None and result.seconds > bounds.seconds:
             raise _OutOfTime
+        # A table that grows needs twice its size again, all at once.
+        if memory.in_use() + 2 * sys.getsizeof(walk.futures) > limit:
+            raise MemoryError
 
     walk = Walk(Model(scenario, bounds.faults, bounds.repairs), report)
     found = _search(walk, bounds, result)
     result.complete = result.stopped is None
     result.states = len(walk.futures)
+    walk.futures.clear()  # Makes room for shrinking.
     if found:
         _explain(scenario, found, folder, result)
     if walk.blocking:
@@ -117,6 +126,8 @@ def _search(walk: Walk, bounds: Bounds, result: Exploration) -> Found | None:
         return found
     except _OutOfTime:
         result.stopped = Stopped.TIME
+    except MemoryError:
+        result.stopped = Stopped.MEMORY
     except KeyboardInterrupt:
         result.stopped = Stopped.INTERRUPTED
     finally:

@@ -75,6 +75,7 @@ class Hosts:
         self._constants = [Constants(spec, settings) for spec in specs]
         self._memories: dict[Hashable, Memory] = {}
         self._plots: dict[Hashable, int] = {(): 0}
+        self._blank = wal.Log(MemoryDisk(EMPTY_LOG))
 
     def start(self, index: int, incarnation: int, log: bytes) -> Turn:
         spec, settings = self._scenario.nodes[index], self._scenario.settings
@@ -114,8 +115,12 @@ class Hosts:
 
     def _at_work(self, memory: Memory, letter: Letter, log: bytes) -> Host:
         host, memory.spare = memory.spare or self._shelf.take(memory.packed), None
-        host.log = wal.Log(MemoryDisk(log))
-        if log is not EMPTY_LOG:
+        if log is EMPTY_LOG:
+            if self._blank.entries:  # Most turns write nothing, and leave it to the next.
+                self._blank = wal.Log(MemoryDisk(log))
+            host.log = self._blank
+        else:
+            host.log = wal.Log(MemoryDisk(log))
             _rejoin(host)
         item = letter.input
         if item.verb == ABANDON:

@@ -1,15 +1,24 @@
 """The moves that the search may make, besides delivering the head of a queue."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Hashable, Iterable, Iterator
 from functools import cache
-from itertools import combinations, combinations_with_replacement
+from itertools import chain, combinations, combinations_with_replacement
 
 from actors.step import Input, Verb
 from faults.kinds import Do
 from harness.scenario import Scenario, Transaction
 from harness.search.explore.letters import NO_LINK, RECOVER, Letter, bits
 from harness.search.explore.nodes import Nodes, Reaction
-from harness.search.explore.state import ANYWHERE, NETWORK, Move, State, States, World, is_quiet
+from harness.search.explore.state import (
+    ANYWHERE,
+    NETWORK,
+    Jump,
+    Move,
+    State,
+    States,
+    World,
+    is_quiet,
+)
 
 EARLY_TIMEOUT = "timeout"
 _CRASHES = (Do.KILL, Do.POWER_OFF)
@@ -33,9 +42,11 @@ class Model:
         """For each node, those that share its fate."""
         self._faults = faults
         self._crashes = [do for do in _CRASHES if do in faults]
-        self._tampers = any(do in faults for do in (Do.DROP, Do.DELAY, Do.DUPLICATE))
+        self._only_crashes = not set(faults).intersection(_AT_A_NODE).difference(_CRASHES)
         self._repairs = repairs
         self._places = [min(site) for site in self.sites]
+        self._mates = [sorted(site - {node}) for node, site in enumerate(self.sites)]
+        self._jumps: dict[Hashable, list[Jump]] = {}
         self._batches = _batches(scenario)
         self._submissions = {
             txn.id: self.nodes.letters.letter(scenario.names.index(txn.home), txn.submission())
@@ -44,7 +55,7 @@ class Model:
         self._distinct_sites = {site: sorted(site) for site in self.sites}
         self.with_options = cache(self._with_options)
         self._notice = cache(self._new_notice)
-        self._obituary = cache(self._new_obituary)
+        self._less_urgent = cache(self._new_less_urgent)
         self._recovery = cache(self._new_recovery)
 
     def start(self, faults: tuple[int, ...]) -> State:
@@ -76,8 +87,8 @@ class Model:
     # What can happen at any time.
 
     def urgent(self, state: State) -> Moves:
-        letter, *rest = state[-1].urgent
-        return self._take(self.states.changed(state, urgent=tuple(rest)), letter)
+        letter = state[-1].urgent[0]
+        return self._take((*state[:-1], self._less_urgent(state[-1])), letter)
 
     def _with_options(self, world: World) -> list[int]:
         """The only nodes that may have any."""
@@ -85,21 +96,36 @@ class Model:
         late = {letter.to for letter in world.loose}
         return [node for node in self.everyone if node in late or self._places[node] in places]
 
-    def options(self, state: State, node: int) -> Moves:
+    def options(self, state: State, node: int) -> Iterable[tuple[Move, State]]:
         """What may happen at a node, though it need not."""
-        for letter in dict.fromkeys(self.arrivable(state)) if state[-1].loose else ():
+        key = self._surroundings(state, node)
+        if (jumps := self._jumps.get(key)) is None:
+            jumps = self._jumps[key] = _distinct(self._crashes_at(state, node))
+        crashes = self.states.land(state, jumps)
+        if self._only_crashes and not state[-1].loose:
+            return crashes
+        return chain(self._arrivals(state, node), crashes, self._mishaps(state, node))
+
+    def _arrivals(self, state: State, node: int) -> Moves:
+        for letter in dict.fromkeys(self.arrivable(state)):
             if letter.to == node:
                 loose = list(state[-1].loose)
                 loose.remove(letter)
                 yield from self._take(self.states.changed(state, loose=tuple(loose)), letter)
+
+    def _crashes_at(self, state: State, node: int) -> Iterator[Jump]:
+        if state[node].local.up and self.may_fail(state, node):
+            yield from self._crash(state, node, None)
+            for delivery in self.states.deliveries(state[node]):
+                yield from self._crash(state, node, delivery.letter)  # Its queues go with it.
+
+    def _mishaps(self, state: State, node: int) -> Moves:
         local = state[node].local
         if not (local.up and self.may_fail(state, node)):
             return
         spent = self._spend(state, self._places[node])
-        yield from self._crash(spent, node, None)
         for delivery in self.states.deliveries(state[node]):
-            yield from self._crash(spent, node, delivery.letter)  # Its queues go with it.
-            if self._tampers and delivery.letter.input.verb == Verb.RECV:
+            if delivery.letter.input.verb == Verb.RECV:
                 yield from self._tamper(spent, delivery.letter)
         for letter in local.timers if EARLY_TIMEOUT in self._faults else ():
             yield from self._take(spent, letter)
@@ -154,43 +180,63 @@ class Model:
         for site, nodes in self._distinct_sites.items() if self._repairs else ():
             if state[nodes[0]].local.up:
                 continue
-            if any(other.queues[node] for other in state[:-1] for node in nodes):
+            if any([x.queues[node] for x in state[:-1] if x.queued for node in nodes]):
                 continue  # Not all have heard of its crash.
-            after = state
-            for node in nodes:
-                after = self.states.apply(after, self.nodes.start(state[node].local))
-            news = list(map(self._recovery, nodes))
-            for node in nodes:
-                for peer in (peer for peer in self.everyone if peer not in site):
-                    if state[peer].local.up and not state[-1].cuts(peer, node):
-                        news += self._notice(Verb.TRUST, peer, node)
-                    else:
-                        news += self._notice(Verb.SUSPECT, node, peer)
-            yield Move(fault=Do.RESTART, nodes=site), self.states.changed(after, urgent=tuple(news))
+            key = (
+                state[-1],
+                *[x.local if x.local.index in site else x.local.up for x in state[:-1]],
+            )
+            if (jumps := self._jumps.get(key)) is None:
+                jumps = self._jumps[key] = [self._restart(state, nodes)]
+            yield from self.states.land(state, jumps)
+
+    def _restart(self, state: State, nodes: list[int]) -> Jump:
+        news = list(map(self._recovery, nodes))
+        for node in nodes:
+            for peer in (peer for peer in self.everyone if peer not in nodes):
+                if state[peer].local.up and not state[-1].cuts(peer, node):
+                    news += self._notices(Verb.TRUST, [(peer, node)])
+                else:
+                    news += self._notices(Verb.SUSPECT, [(node, peer)])
+        return self.states.jump(
+            self.states.changed(state, urgent=tuple(news)),
+            Move(fault=Do.RESTART, nodes=frozenset(nodes)),
+            [self.nodes.start(state[node].local) for node in nodes],
+        )
 
     # One input, with or without a fault in the middle.
 
     def _take(self, state: State, letter: Letter) -> Moves:
-        reaction = self.nodes.react(state[letter.to].local, letter)
-        yield Move(letter, reaction), self.states.apply(state, reaction)
-        if self.may_fail(state, letter.to):
-            yield from self._crash(self._spend(state, self._places[letter.to]), letter.to, letter)
-        if not state[-1].urgent and (spent := self._in_the_network(state)):
-            yield from self._cut_short(spent, letter, reaction)
+        node, world = letter.to, state[-1]
+        key = (letter, self._surroundings(state, node))
+        if (jumps := self._jumps.get(key)) is None:
+            reaction = self.nodes.react(state[node].local, letter)
+            jumps = [self.states.jump(state, Move(letter, reaction), [reaction])]
+            jumps += self._crash(state, node, letter) if self.may_fail(state, node) else ()
+            self._jumps[key] = jumps
+        moves = iter(self.states.land(state, jumps))
+        if world.faults and not world.urgent and (spent := self._in_the_network(state)):
+            reaction = self.nodes.react(state[node].local, letter)
+            return chain(moves, self._cut_short(spent, letter, reaction))
+        return moves
 
-    def _crash(self, state: State, node: int, letter: Letter | None) -> Moves:
-        """In a state in which the fault is spent already."""
-        site, news = self.sites[node], self._obituary(node)
-        if state[-1].urgent:
-            urgent = tuple(item for item in state[-1].urgent if item.to not in site)
-            state = self.states.changed(state, urgent=urgent)
+    def _surroundings(self, state: State, node: int) -> Hashable:
+        """All that a move at a node depends on."""
+        if not (mates := self._mates[node]):
+            return state[node], state[-1]
+        return state[node], state[-1], *[state[mate].local for mate in mates]
+
+    def _crash(self, state: State, node: int, letter: Letter | None) -> Iterator[Jump]:
+        site = self.sites[node]
+        others = [other for other in self.everyone if other not in site]
+        news = self._notices(Verb.SUSPECT, ((other, dead) for dead in site for other in others))
+        urgent = tuple(item for item in state[-1].urgent if item.to not in site)
+        state = self.states.changed(self._spend(state, self._places[node]), urgent=urgent)
         for do in self._crashes:
+            idle = [self.nodes.interrupt(state[m].local, None, do)[0] for m in self._mates[node]]
             for reaction in self.nodes.interrupt(state[node].local, letter, do):
-                after = self.states.apply(state, reaction)
-                for mate in site - {node} if len(site) > 1 else ():
-                    (crash,) = self.nodes.interrupt(state[mate].local, None, do)
-                    after = self.states.apply(after, crash)
-                yield Move(letter, reaction, do, site), self.states.post(after, news)
+                move = Move(letter, reaction, do, site)
+                yield self.states.jump(state, move, [reaction, *idle], news)
 
     def _cut_short(self, state: State, letter: Letter, reaction: Reaction) -> Moves:
         """A partition that begins between two sends of one handler."""
@@ -240,10 +286,9 @@ class Model:
     def _new_recovery(self, node: int) -> Letter:
         return self.nodes.letters.letter(node, Input(RECOVER))
 
-    def _new_obituary(self, node: int) -> list[Letter]:
-        site = self.sites[node]
-        others = [other for other in self.everyone if other not in site]
-        return self._notices(Verb.SUSPECT, ((other, dead) for dead in site for other in others))
+    def _new_less_urgent(self, world: World) -> World:
+        calmer: World = self.states.changed((world,), urgent=world.urgent[1:])[-1]
+        return calmer
 
     def _notices(self, verb: Verb, pairs: Iterable[tuple[int, int]]) -> list[Letter]:
         return [letter for node, peer in pairs for letter in self._notice(verb, node, peer)]
@@ -262,6 +307,15 @@ class Model:
         for site in after[:-1] if move.fault else ():
             queued |= site.queued
         return queued
+
+
+def _distinct(jumps: Iterable[Jump]) -> list[Jump]:
+    """The first of those that lead to the same state, and any that a check has objected to."""
+    kept: dict[Hashable, Jump] = {}
+    for jump in jumps:
+        reaction = jump.move.reaction
+        kept.setdefault((jump[1:], reaction if reaction and reaction.violations else None), jump)
+    return list(kept.values())
 
 
 def _batches(scenario: Scenario) -> list[list[Transaction]]:

@@ -14,6 +14,7 @@ from harness.search.explore.state import Delivery, State
 
 _MOST_STATES_TRIED = 40
 _RECEIVER = attrgetter("to")
+_DOWN = attrgetter("down")
 
 
 class Races:
@@ -35,10 +36,9 @@ class Races:
         rivals &= letters.inboxes[node] & ~letters.links[node][delivery.letter.link]
         if not rivals:
             return not delivery.reaction.votes
-        deaf = 0
-        for site in state[:-1]:
-            if not site.local.up or (world.sides and world.cuts(node, site.local.index)):
-                deaf |= 1 << site.local.index
+        deaf = sum(map(_DOWN, state[:-1]))
+        for side in world.sides:
+            deaf |= sum(1 << x for x in self._model.everyone if (x in side) != (node in side))
         verdict = delivery.verdicts.get((rivals, deaf))
         if verdict is None:
             local, key = state[node].local, (delivery.letter, rivals, deaf)

@@ -4,7 +4,7 @@ A state is a tuple: a `Site` for each node, and then the `World`. Both are inter
 hashes and compares by a few addresses.
 """
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from operator import attrgetter
 from typing import Any, NamedTuple
@@ -33,6 +33,8 @@ class Move(NamedTuple):
     """Those that crash or restart, or one side of a partition."""
     sent: int = 0
     """How many of the reaction's messages left before a partition began."""
+    posted: int | None = None
+    """The set of the letters that it puts on their way, if that has been worked out."""
 
 
 @dataclass(eq=False, repr=False, slots=True)
@@ -63,6 +65,8 @@ class Site:
     """The set of the letters in the queues."""
     senders: int
     """The set of the nodes whose queues are not empty."""
+    down: int
+    """The set of just this node if it is down, and else empty."""
     deliveries: list[Delivery] | None = None
     pushed: dict[Letter, "Site"] = field(default_factory=dict)
 
@@ -83,6 +87,15 @@ class World:
 
     def cuts(self, sender: int, receiver: int) -> bool:
         return any((sender in side) != (receiver in side) for side in self.sides)
+
+
+class Jump(NamedTuple):
+    """A move that goes the same way in all states that share its sites and its world."""
+
+    move: Move
+    sites: tuple[tuple[int, Site], ...]
+    sends: tuple[Letter, ...]
+    world: World
 
 
 class States:
@@ -115,7 +128,37 @@ class States:
     def deliver(self, state: State, delivery: Delivery) -> State:
         sites, reaction = list(state), delivery.reaction
         sites[delivery.to] = delivery.site
+        if not reaction.sends and not reaction.hinders:
+            return tuple(sites)
         return self._follow(sites, reaction.sends, reaction.hinders)
+
+    def jump(
+        self, state: State, move: Move, reactions: Sequence[Reaction], news: Sequence[Letter] = ()
+    ) -> Jump:
+        """Reactions at different nodes to no queued letter, and then the news of them."""
+        world, sites, sends = state[-1], [], []
+        for reaction in reactions:
+            after = reaction.after
+            queues = state[after.index].queues if after.up else self._empty
+            sites.append((after.index, self._site(after, queues)))
+            sends += reaction.sends
+            if not reaction.hinders <= world.hindered:
+                world = self.changed((world,), hindered=world.hindered | reaction.hinders)[-1]
+        heard = tuple(x for x in (*sends, *news) if not (world.sides and world.cuts(x.link, x.to)))
+        return Jump(move._replace(posted=bits((*sends, *news))), tuple(sites), heard, world)
+
+    def land(self, state: State, jumps: Iterable[Jump]) -> list[tuple[Move, State]]:
+        moves = []
+        for move, changes, sends, world in jumps:
+            sites = list(state)
+            sites[-1] = world
+            for index, site in changes:
+                sites[index] = site
+            for letter in sends:
+                site = sites[letter.to]
+                sites[letter.to] = site.pushed.get(letter) or self._push(site, letter)
+            moves.append((move, tuple(sites)))
+        return moves
 
     def apply(self, state: State, reaction: Reaction, sent: int | None = None) -> State:
         """The state after a reaction to no queued letter, or after only `sent` of its messages."""
@@ -171,7 +214,8 @@ class States:
                 for letter in queue:
                     queued |= letter.bit
                     senders |= 1 << letter.link
-            site = self._sites[local, queues] = Site(local, queues, queued, senders)
+            down = 0 if local.up else 1 << local.index
+            site = self._sites[local, queues] = Site(local, queues, queued, senders, down)
         return site
 
 

@@ -95,7 +95,9 @@ class Walk:
         else:
             if not deliveries:
                 self._rest(state)
-            future = self._try_options(state, _EVERYTHING) | self._try_all(model.upsets(state))
+            future = self._try_options(state, _EVERYTHING)
+            if world.faults:
+                future |= self._try_all(model.upsets(state))
             for delivery in deliveries:
                 future |= self._deliver(state, delivery)
         futures[state] = self._sets.setdefault(future, future)
@@ -104,7 +106,8 @@ class Walk:
     def _try_enough(self, state: State, deliveries: list[Delivery]) -> int:
         """Try moves until every run from here equals one that starts with a tried move."""
         future, races, circle = 0, self._races, _EVERYTHING
-        deliveries.sort(key=_RANK)
+        if len(deliveries) > 1:
+            deliveries.sort(key=_RANK)
         for delivery in deliveries:
             if not circle >> delivery.to & 1:
                 continue
@@ -128,7 +131,8 @@ class Walk:
     def _try_all(self, moves: Iterable[tuple[Move, State]]) -> int:
         future = 0
         for move, after in moves:
-            future |= self._follow(move, after, move.reaction) | self._model.sent_in(move, after)
+            future |= self._follow(move, after, move.reaction)
+            future |= self._model.sent_in(move, after) if move.posted is None else move.posted
         return future
 
     def _deliver(self, state: State, delivery: Delivery) -> int:
