@@ -98,8 +98,6 @@ def explore(
     walk = Walk(Model(scenario, bounds.faults, bounds.repairs), report)
     found = _search(walk, bounds, result)
     result.complete = result.stopped is None
-    result.states = len(walk.futures)
-    walk.futures.clear()  # Makes room for shrinking.
     if found:
         _explain(scenario, found, folder, result)
     if walk.blocking:
@@ -131,6 +129,8 @@ def _search(walk: Walk, bounds: Bounds, result: Exploration) -> Found | None:
     except KeyboardInterrupt:
         result.stopped = Stopped.INTERRUPTED
     finally:
+        result.states = len(walk.futures)
+        walk.futures.clear()  # Makes room for shrinking, and spares the collector.
         gc.enable()
     return None
 

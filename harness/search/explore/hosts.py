@@ -5,6 +5,7 @@ once, on an empty log, and holds for every log.
 """
 
 import pickle
+import sys
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -93,6 +94,8 @@ class Hosts:
         except RoleError as error:
             named = tuple(step for step in host.steps if step.verb in _GATED)
             return Turn(named=named, error=error.explain())
+        if log is EMPTY_LOG:
+            host.checkpoint_at = memory.reads_log_at
         turn.after = self._intern(memory.index, host)
         return turn
 
@@ -118,7 +121,7 @@ class Hosts:
         if log is EMPTY_LOG:
             if self._blank.entries:  # Most turns write nothing, and leave it to the next.
                 self._blank = wal.Log(MemoryDisk(log))
-            host.log = self._blank
+            host.log, host.checkpoint_at = self._blank, sys.maxsize
         else:
             host.log = wal.Log(MemoryDisk(log))
             _rejoin(host)

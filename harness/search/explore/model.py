@@ -4,10 +4,11 @@ from collections.abc import Collection, Hashable, Iterable, Iterator
 from functools import cache
 from itertools import chain, combinations, combinations_with_replacement
 
-from actors.step import Input, Verb
+from actors.step import Verb
 from faults.kinds import Do
 from harness.scenario import Scenario, Transaction
-from harness.search.explore.letters import NO_LINK, RECOVER, Letter, bits
+from harness.search.explore.letters import NO_LINK, Letter, bits
+from harness.search.explore.news import News
 from harness.search.explore.nodes import Nodes, Reaction
 from harness.search.explore.state import (
     ANYWHERE,
@@ -54,15 +55,14 @@ class Model:
         }
         self._distinct_sites = {site: sorted(site) for site in self.sites}
         self.with_options = cache(self._with_options)
-        self._notice = cache(self._new_notice)
         self._less_urgent = cache(self._new_less_urgent)
-        self._recovery = cache(self._new_recovery)
+        self._news = News(scenario, self.nodes.letters)
 
     def start(self, faults: tuple[int, ...]) -> State:
         """All nodes are up and idle, and these faults may happen."""
         nodes = self.nodes
         started = (nodes.start(local).after for local in nodes.unborn())
-        ready = (nodes.react(local, self._recovery(local.index)).after for local in started)
+        ready = (nodes.react(local, self._news.recovery(local.index)).after for local in started)
         excused = frozenset(txn.id for txn in self.scenario.transactions if faults)
         return self.states.changed(self.states.at_rest(ready), faults=faults, hindered=excused)
 
@@ -160,12 +160,8 @@ class Model:
             for timer in site.local.timers:
                 yield from self._take(state, timer)
         yield from self._restarts(state)
-        world = state[-1]
-        if self._repairs and world.sides:
-            live = [node for node in self.everyone if state[node].local.up]
-            news = self._notices(
-                Verb.TRUST, ((a, b) for a in live for b in live if world.cuts(a, b))
-            )
+        if self._repairs and state[-1].sides:
+            news = self._news.of_heal(state)
             yield Move(fault=Do.HEAL), self.states.changed(state, sides=(), urgent=tuple(news))
 
     def next_batch(self, state: State) -> Moves:
@@ -180,24 +176,15 @@ class Model:
         for site, nodes in self._distinct_sites.items() if self._repairs else ():
             if state[nodes[0]].local.up:
                 continue
-            if any([x.queues[node] for x in state[:-1] if x.queued for node in nodes]):
+            if any(x.queues[node] for x in state[:-1] if x.queued for node in nodes):
                 continue  # Not all have heard of its crash.
-            key = (
-                state[-1],
-                *[x.local if x.local.index in site else x.local.up for x in state[:-1]],
-            )
+            key = (state[-1], *[x.local if x.local.index in site else x.down for x in state[:-1]])
             if (jumps := self._jumps.get(key)) is None:
                 jumps = self._jumps[key] = [self._restart(state, nodes)]
             yield from self.states.land(state, jumps)
 
     def _restart(self, state: State, nodes: list[int]) -> Jump:
-        news = list(map(self._recovery, nodes))
-        for node in nodes:
-            for peer in (peer for peer in self.everyone if peer not in nodes):
-                if state[peer].local.up and not state[-1].cuts(peer, node):
-                    news += self._notices(Verb.TRUST, [(peer, node)])
-                else:
-                    news += self._notices(Verb.SUSPECT, [(node, peer)])
+        news = self._news.of_restart(state, nodes)
         return self.states.jump(
             self.states.changed(state, urgent=tuple(news)),
             Move(fault=Do.RESTART, nodes=frozenset(nodes)),
@@ -228,8 +215,7 @@ class Model:
 
     def _crash(self, state: State, node: int, letter: Letter | None) -> Iterator[Jump]:
         site = self.sites[node]
-        others = [other for other in self.everyone if other not in site]
-        news = self._notices(Verb.SUSPECT, ((other, dead) for dead in site for other in others))
+        news = self._news.of_crash(site)
         urgent = tuple(item for item in state[-1].urgent if item.to not in site)
         state = self.states.changed(self._spend(state, self._places[node]), urgent=urgent)
         for do in self._crashes:
@@ -263,9 +249,7 @@ class Model:
                 )
 
     def _partition(self, state: State, side: frozenset[int]) -> State:
-        live = [node for node in self.everyone if state[node].local.up]
-        apart = ((a, b) for a in live for b in live if (a in side) != (b in side))
-        told = self.states.post(state, self._notices(Verb.SUSPECT, apart))
+        told = self.states.post(state, self._news.of_partition(state, side))
         return self.states.changed(told, sides=(*state[-1].sides, side))
 
     def _sides(self) -> Iterator[frozenset[int]]:
@@ -283,23 +267,9 @@ class Model:
         faults.remove(place if place in faults else ANYWHERE)
         return self.states.changed(state, faults=tuple(faults))
 
-    def _new_recovery(self, node: int) -> Letter:
-        return self.nodes.letters.letter(node, Input(RECOVER))
-
     def _new_less_urgent(self, world: World) -> World:
         calmer: World = self.states.changed((world,), urgent=world.urgent[1:])[-1]
         return calmer
-
-    def _notices(self, verb: Verb, pairs: Iterable[tuple[int, int]]) -> list[Letter]:
-        return [letter for node, peer in pairs for letter in self._notice(verb, node, peer)]
-
-    def _new_notice(self, verb: Verb, node: int, peer: int) -> tuple[Letter, ...]:
-        """A node's news of its peer. News that its host keeps from the roles is left out, since
-        the moment of its arrival can make no difference."""
-        name = self.scenario.names[peer]
-        if not self.scenario.nodes[node].hears_of(name):
-            return ()
-        return (self.nodes.letters.letter(node, Input(verb, peer=name)),)
 
     def sent_in(self, move: Move, after: State) -> int:
         """The set of the letters that a move may have put on their way, and perhaps more."""

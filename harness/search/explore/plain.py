@@ -39,7 +39,8 @@ def meet(value: object, seen: Seen) -> int:
 
 
 def _each(values: Iterable[Any], seen: Seen) -> tuple[Hashable, ...]:
-    return tuple([v if type(v) in _ATOMS else _rule(type(v))(v, seen) for v in values])
+    rule: Callable[[type], _Rule] = _rule
+    return tuple([v if type(v) in _ATOMS else rule(type(v))(v, seen) for v in values])
 
 
 @cache
@@ -106,7 +107,7 @@ def _object(value: object, seen: Seen) -> Hashable:
 
 def _parts(value: object, seen: Seen) -> Hashable:
     """What a copy of it is made from. That covers slots, and the containers of `collections`."""
-    kind = type(value)
+    kind: type = type(value)
     try:
         recipe: Any = value.__reduce_ex__(pickle.HIGHEST_PROTOCOL)
     except (TypeError, pickle.PicklingError):

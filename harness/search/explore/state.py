@@ -136,16 +136,16 @@ class States:
         self, state: State, move: Move, reactions: Sequence[Reaction], news: Sequence[Letter] = ()
     ) -> Jump:
         """Reactions at different nodes to no queued letter, and then the news of them."""
-        world, sites, sends = state[-1], [], []
+        world, sites = state[-1], []
+        sends = [send for reaction in reactions for send in reaction.sends] + [*news]
         for reaction in reactions:
             after = reaction.after
             queues = state[after.index].queues if after.up else self._empty
             sites.append((after.index, self._site(after, queues)))
-            sends += reaction.sends
             if not reaction.hinders <= world.hindered:
                 world = self.changed((world,), hindered=world.hindered | reaction.hinders)[-1]
-        heard = tuple(x for x in (*sends, *news) if not (world.sides and world.cuts(x.link, x.to)))
-        return Jump(move._replace(posted=bits((*sends, *news))), tuple(sites), heard, world)
+        heard = tuple(x for x in sends if not (world.sides and world.cuts(x.link, x.to)))
+        return Jump(move._replace(posted=bits(sends)), tuple(sites), heard, world)
 
     def land(self, state: State, jumps: Iterable[Jump]) -> list[tuple[Move, State]]:
         moves = []

@@ -85,9 +85,6 @@ def _copy(value: Any) -> Any:
     kind = type(value)
     if kind is dict:
         return {k: _copy(v) if type(v) in _CHANGEABLE else v for k, v in value.items()}
-    items = [_copy(v) if type(v) in _CHANGEABLE else v for v in _parts(value)]
+    parts = _FIELDS(value) if kind is Facts else value
+    items: list[Any] = [_copy(v) if type(v) in _CHANGEABLE else v for v in parts]
     return Facts(*items) if kind is Facts else kind(items)
-
-
-def _parts(value: Any) -> Iterable[Any]:
-    return _FIELDS(value) if type(value) is Facts else value  # type: ignore[no-any-return]
