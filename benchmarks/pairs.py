@@ -19,7 +19,6 @@ _SOAK_SECONDS = 5
 _SIMULATED_TRANSACTIONS = 3_000
 _SHARED_RUNS = 1_000
 _ABSTRACT_STATES = 296_448
-_SEARCH = ("2pc/commit", "--max-faults", 2)
 _MODEL = Path(__file__).parent / "baselines" / "two_phase.pml"
 
 
@@ -62,19 +61,28 @@ def simulation(share: float) -> Turn:
     return Turn(messages / ours["seconds"], messages / theirs["seconds"], remark)
 
 
-def search(_: float) -> Turn:
-    """The time includes shrinking the run that blocks. Memory is what the search adds."""
-    done, least = indoubt("explore", *_SEARCH), indoubt("explore", _SEARCH[0], "--faults", "none")
-    ours, theirs = done.report, script("baselines/abstract_search.py", 7).report
-    if not ours["complete"] or theirs["states"] != _ABSTRACT_STATES:
-        sys.exit(f"A search was not complete: {ours}, {theirs}")
-    each = (done.peak_bytes - least.peak_bytes) / (ours["states"] - least.report["states"])
-    remark = f"{ours['states']:,} states, {each:,.0f} bytes each"
-    return Turn(ours["states"] / ours["seconds"], theirs["states"] / theirs["seconds"], remark)
+def search(share: float) -> Turn:
+    """Of the searches of 2PC, that for three crashes is nearest in size to the baseline's.
+
+    In a smaller one, running the real nodes weighs more, so the next smaller is shown too. Times
+    include shrinking the run that blocks. Memory is what a search adds to the smallest of all.
+    """
+    counts = (0, 2, 3) if share == 1 else (0, 1, 2)
+    least, smaller, larger = (indoubt("explore", "2pc/commit", "--max-faults", n) for n in counts)
+    theirs = script("baselines/abstract_search.py", 7).report
+    if not larger.report["complete"] or theirs["states"] != _ABSTRACT_STATES:
+        sys.exit(f"A search was not complete: {larger.report}, {theirs}")
+    bare, lines = theirs["states"] / theirs["seconds"], []
+    for done in (smaller, larger):
+        states = done.report["states"]
+        rate, each = states / done.report["seconds"], (done.peak_bytes - least.peak_bytes) / states
+        figures = f"{states:,} states, {each:,.0f} bytes each, {rate / bare:.3f} times as fast"
+        lines.append(f"--max-faults {done.report['covered']}: {figures}")
+    return Turn(rate, bare, "\n  ".join(lines))
 
 
 def verdict(_: float) -> Turn:
-    """Spin is given the better of two tries: its own way to compile, and no optimization."""
+    """Both run as they come. Spin's time is nearly all gcc's, so it is shown with -O0 too."""
     if not shutil.which("spin") or not shutil.which("gcc"):
         sys.exit("This pair needs spin and gcc. On Debian: apt install spin gcc")
     ours = indoubt("explore", "2pc/commit")
@@ -82,8 +90,10 @@ def verdict(_: float) -> Turn:
     usual, plain = (run("spin", "-run", *flags, _MODEL.name) for flags in ((), ("-O0",)))
     if not ours.report["complete"] or any("errors: 0" not in s.output for s in (usual, plain)):
         sys.exit(f"A search was not complete and clean:\n{ours.output}{usual.output}")
-    remark = f"spin -run takes {usual.seconds:.2f} s, and {plain.seconds:.2f} s with -O0"
-    return Turn(ours.seconds, min(usual.seconds, plain.seconds), remark)
+    against = f"{plain.seconds / ours.seconds:.3f} times as fast as that"
+    return Turn(
+        ours.seconds, usual.seconds, f"with -O0, Spin takes {plain.seconds:.2f} s: {against}"
+    )
 
 
 def jobs(share: float) -> Turn:
@@ -97,7 +107,7 @@ PAIRS = {
     "many-clients": Pair("soak, 64 clients", "bare ZeroMQ", "commits/s", 0.1, partial(soak, 64)),
     "sim": Pair("simulator", "SimPy", "messages/s", 1 / 2, simulation),
     "states": Pair("explore", "bare search", "states/s", 1 / 4, search),
-    "spin": Pair("explore 2pc/commit", "Spin", "s", 1, verdict, turns=5),
+    "spin": Pair("explore 2pc/commit", "spin -run", "s", 1, verdict),
     "jobs": Pair("--jobs 2", "--jobs 1", "s", 1.7, jobs, turns=1),
 }
 

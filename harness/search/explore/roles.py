@@ -64,29 +64,29 @@ class Constants:
 
     def __init__(self, spec: NodeSpec, settings: Settings) -> None:
         self._node = spec.name
-        self._bound: list[tuple[type, str, object]] = []
-        self._changeable: list[tuple[str, object, Hashable]] = []
-        self._watch("config", spec.config)
-        self._watch("options", settings.options)
+        self._fixed: list[tuple[str, object, str, object]] = []
+        self._changeable: list[tuple[str, object, str, Hashable]] = []
+        places = {"config": (spec, "config"), "options": (settings, "options")}
+        for label, (owner, name) in places.items():
+            with suppress(NotPlainError):
+                self._changeable.append((label, owner, name, likeness(getattr(owner, name), {})))
         for kind in filter(None, (spec.role, spec.local_role, spec.steward)):
-            for name, _, changeable in _class_data(kind):
-                self._bound.append((kind, name, getattr(kind, name)))
+            for name, like, changeable in _class_data(kind):
                 if changeable:
-                    self._watch(f"{kind.__name__}.{name}", getattr(kind, name))
+                    self._changeable.append((f"{kind.__name__}.{name}", kind, name, like))
+                else:
+                    self._fixed.append((f"{kind.__name__}.{name}", kind, name, getattr(kind, name)))
 
     def check(self) -> None:
-        for kind, name, value in self._bound:
-            if getattr(kind, name) is not value:
-                raise self._complaint(f"{kind.__name__}.{name}")
-        for label, value, before in self._changeable:
-            with suppress(NotPlainError):
-                if likeness(value, {}) == before:
-                    continue
-            raise self._complaint(label)
-
-    def _watch(self, label: str, value: object) -> None:
-        with suppress(NotPlainError):
-            self._changeable.append((label, value, likeness(value, {})))
+        for label, owner, name, value in self._fixed:
+            if getattr(owner, name) is not value:
+                raise self._complaint(label)
+        for label, owner, name, like in self._changeable:
+            try:
+                if likeness(getattr(owner, name), {}) != like:
+                    raise self._complaint(label)
+            except NotPlainError:
+                raise self._complaint(label) from None
 
     def _complaint(self, label: str) -> ProtocolError:
         return ProtocolError(
