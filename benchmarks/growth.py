@@ -1,6 +1,6 @@
 """Whether time and memory grow faster than the messages, at ten times the size.
 
-Exits with 1 if one does, by more than the noise of a measurement. It takes about two minutes.
+Exits with 1 if one does, by more than the noise of a measurement. It takes a few minutes.
 """
 
 import argparse

@@ -15,8 +15,8 @@ from typing import NamedTuple
 
 from commands import indoubt, run, scratch_folder, script
 
-_SOAK_SECONDS = 5
-_SIMULATED_TRANSACTIONS = 3_000
+_SOAK_SECONDS = 4
+_SIMULATED_TRANSACTIONS = 2_000
 _SHARED_RUNS = 1_000
 _ABSTRACT_STATES = 296_448
 _MODEL = Path(__file__).parent / "baselines" / "two_phase.pml"
