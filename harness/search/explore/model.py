@@ -1,13 +1,25 @@
 """The moves that the search may make, besides delivering the head of a queue."""
 
-from collections.abc import Collection, Iterable, Iterator
-from itertools import combinations, combinations_with_replacement
+from collections.abc import Collection, Hashable, Iterable, Iterator
+from functools import cache
+from itertools import chain, combinations, combinations_with_replacement
 
-from actors.step import Input, Verb
+from actors.step import Verb
 from faults.kinds import Do
 from harness.scenario import Scenario, Transaction
-from harness.search.explore.nodes import NO_LINK, RECOVER, Letter, Nodes, Reaction
-from harness.search.explore.state import ANYWHERE, NETWORK, Move, State, States, bits, is_quiet
+from harness.search.explore.letters import NO_LINK, Letter, bits
+from harness.search.explore.news import News
+from harness.search.explore.nodes import Nodes, Reaction
+from harness.search.explore.state import (
+    ANYWHERE,
+    NETWORK,
+    Jump,
+    Move,
+    State,
+    States,
+    World,
+    is_quiet,
+)
 
 EARLY_TIMEOUT = "timeout"
 _CRASHES = (Do.KILL, Do.POWER_OFF)
@@ -31,15 +43,26 @@ class Model:
         """For each node, those that share its fate."""
         self._faults = faults
         self._crashes = [do for do in _CRASHES if do in faults]
+        self._only_crashes = not set(faults).intersection(_AT_A_NODE).difference(_CRASHES)
         self._repairs = repairs
         self._places = [min(site) for site in self.sites]
+        self._mates = [sorted(site - {node}) for node, site in enumerate(self.sites)]
+        self._jumps: dict[Hashable, list[Jump]] = {}
         self._batches = _batches(scenario)
+        self._submissions = {
+            txn.id: self.nodes.letters.letter(scenario.names.index(txn.home), txn.submission())
+            for txn in scenario.transactions
+        }
+        self._distinct_sites = {site: sorted(site) for site in self.sites}
+        self.with_options = cache(self._with_options)
+        self._less_urgent = cache(self._new_less_urgent)
+        self._news = News(scenario, self.nodes.letters)
 
     def start(self, faults: tuple[int, ...]) -> State:
         """All nodes are up and idle, and these faults may happen."""
         nodes = self.nodes
         started = (nodes.start(local).after for local in nodes.unborn())
-        ready = (nodes.react(local, self._recovery(local.index)).after for local in started)
+        ready = (nodes.react(local, self._news.recovery(local.index)).after for local in started)
         excused = frozenset(txn.id for txn in self.scenario.transactions if faults)
         return self.states.changed(self.states.at_rest(ready), faults=faults, hindered=excused)
 
@@ -55,7 +78,7 @@ class Model:
         return bool(faults) and (self._places[node] in faults or ANYWHERE in faults)
 
     def submission(self, txn: Transaction) -> Letter:
-        return self.nodes.letter(self.scenario.names.index(txn.home), txn.submission())
+        return self._submissions[txn.id]
 
     def started(self, state: State) -> list[Transaction]:
         txns = (txn for batch in self._batches[: state[-1].submitted] for txn in batch)
@@ -64,23 +87,44 @@ class Model:
     # What can happen at any time.
 
     def urgent(self, state: State) -> Moves:
-        letter, *rest = state[-1].urgent
-        return self._take(self.states.changed(state, urgent=tuple(rest)), letter)
+        letter = state[-1].urgent[0]
+        return self._take((*state[:-1], self._less_urgent(state[-1])), letter)
 
-    def options(self, state: State, node: int) -> Moves:
+    def _with_options(self, world: World) -> list[int]:
+        """The only nodes that may have any."""
+        places = self._places if ANYWHERE in world.faults else world.faults
+        late = {letter.to for letter in world.loose}
+        return [node for node in self.everyone if node in late or self._places[node] in places]
+
+    def options(self, state: State, node: int) -> Iterable[tuple[Move, State]]:
         """What may happen at a node, though it need not."""
+        key = self._surroundings(state, node)
+        if (jumps := self._jumps.get(key)) is None:
+            jumps = self._jumps[key] = _distinct(self._crashes_at(state, node))
+        crashes = self.states.land(state, jumps)
+        if self._only_crashes and not state[-1].loose:
+            return crashes
+        return chain(self._arrivals(state, node), crashes, self._mishaps(state, node))
+
+    def _arrivals(self, state: State, node: int) -> Moves:
         for letter in dict.fromkeys(self.arrivable(state)):
             if letter.to == node:
                 loose = list(state[-1].loose)
                 loose.remove(letter)
                 yield from self._take(self.states.changed(state, loose=tuple(loose)), letter)
+
+    def _crashes_at(self, state: State, node: int) -> Iterator[Jump]:
+        if state[node].local.up and self.may_fail(state, node):
+            yield from self._crash(state, node, None)
+            for delivery in self.states.deliveries(state[node]):
+                yield from self._crash(state, node, delivery.letter)  # Its queues go with it.
+
+    def _mishaps(self, state: State, node: int) -> Moves:
         local = state[node].local
         if not (local.up and self.may_fail(state, node)):
             return
-        yield from self._crash(state, node, None)
         spent = self._spend(state, self._places[node])
         for delivery in self.states.deliveries(state[node]):
-            yield from self._crash(self.states.pop(state, delivery.letter), node, delivery.letter)
             if delivery.letter.input.verb == Verb.RECV:
                 yield from self._tamper(spent, delivery.letter)
         for letter in local.timers if EARLY_TIMEOUT in self._faults else ():
@@ -102,9 +146,9 @@ class Model:
             yield from self._restarts(spent)
 
     def arrivable(self, state: State) -> Iterator[Letter]:
-        world, names = state[-1], self.scenario.names
+        world, indices = state[-1], self.nodes.letters.indices
         for letter in world.loose:
-            sender = names.index(letter.input.peer) if letter.input.peer else letter.to
+            sender = indices[letter.input.peer] if letter.input.peer else letter.to
             if state[letter.to].local.up and not world.cuts(sender, letter.to):
                 yield letter
 
@@ -116,12 +160,8 @@ class Model:
             for timer in site.local.timers:
                 yield from self._take(state, timer)
         yield from self._restarts(state)
-        world = state[-1]
-        if self._repairs and world.sides:
-            live = [node for node in self.everyone if state[node].local.up]
-            news = self._notices(
-                Verb.TRUST, ((a, b) for a in live for b in live if world.cuts(a, b))
-            )
+        if self._repairs and state[-1].sides:
+            news = self._news.of_heal(state)
             yield Move(fault=Do.HEAL), self.states.changed(state, sides=(), urgent=tuple(news))
 
     def next_batch(self, state: State) -> Moves:
@@ -133,48 +173,56 @@ class Model:
         yield Move(), self.states.changed(state, submitted=world.submitted + 1, loose=loose)
 
     def _restarts(self, state: State) -> Moves:
-        for site in dict.fromkeys(self.sites) if self._repairs else ():
-            nodes = sorted(site)
-            unheard = any(other.queues[node] for other in state[:-1] for node in nodes)
-            if state[nodes[0]].local.up or unheard:
+        for site, nodes in self._distinct_sites.items() if self._repairs else ():
+            if state[nodes[0]].local.up:
                 continue
-            after = state
-            for node in nodes:
-                after = self.states.apply(after, self.nodes.start(state[node].local))
-            news = list(map(self._recovery, nodes))
-            for node in nodes:
-                for peer in (peer for peer in self.everyone if peer not in site):
-                    if state[peer].local.up and not state[-1].cuts(peer, node):
-                        news += self._notices(Verb.TRUST, [(peer, node)])
-                    else:
-                        news += self._notices(Verb.SUSPECT, [(node, peer)])
-            yield Move(fault=Do.RESTART, nodes=site), self.states.changed(after, urgent=tuple(news))
+            if any(x.queues[node] for x in state[:-1] if x.queued for node in nodes):
+                continue  # Not all have heard of its crash.
+            key = (state[-1], *[x.local if x.local.index in site else x.down for x in state[:-1]])
+            if (jumps := self._jumps.get(key)) is None:
+                jumps = self._jumps[key] = [self._restart(state, nodes)]
+            yield from self.states.land(state, jumps)
+
+    def _restart(self, state: State, nodes: list[int]) -> Jump:
+        news = self._news.of_restart(state, nodes)
+        return self.states.jump(
+            self.states.changed(state, urgent=tuple(news)),
+            Move(fault=Do.RESTART, nodes=frozenset(nodes)),
+            [self.nodes.start(state[node].local) for node in nodes],
+        )
 
     # One input, with or without a fault in the middle.
 
     def _take(self, state: State, letter: Letter) -> Moves:
-        reaction = self.nodes.react(state[letter.to].local, letter)
-        yield Move(letter, reaction), self.states.apply(state, reaction)
-        if self.may_fail(state, letter.to):
-            yield from self._crash(state, letter.to, letter)
-        if not state[-1].urgent and (spent := self._in_the_network(state)):
-            yield from self._cut_short(spent, letter, reaction)
+        node, world = letter.to, state[-1]
+        key = (letter, self._surroundings(state, node))
+        if (jumps := self._jumps.get(key)) is None:
+            reaction = self.nodes.react(state[node].local, letter)
+            jumps = [self.states.jump(state, Move(letter, reaction), [reaction])]
+            jumps += self._crash(state, node, letter) if self.may_fail(state, node) else ()
+            self._jumps[key] = jumps
+        moves = iter(self.states.land(state, jumps))
+        if world.faults and not world.urgent and (spent := self._in_the_network(state)):
+            reaction = self.nodes.react(state[node].local, letter)
+            return chain(moves, self._cut_short(spent, letter, reaction))
+        return moves
 
-    def _crash(self, state: State, node: int, letter: Letter | None) -> Moves:
+    def _surroundings(self, state: State, node: int) -> Hashable:
+        """All that a move at a node depends on."""
+        if not (mates := self._mates[node]):
+            return state[node], state[-1]
+        return state[node], state[-1], *[state[mate].local for mate in mates]
+
+    def _crash(self, state: State, node: int, letter: Letter | None) -> Iterator[Jump]:
         site = self.sites[node]
-        others = [other for other in self.everyone if other not in site]
-        news = self._notices(Verb.SUSPECT, ((other, dead) for dead in site for other in others))
-        state = self._spend(state, self._places[node])
-        if state[-1].urgent:
-            urgent = tuple(item for item in state[-1].urgent if item.to not in site)
-            state = self.states.changed(state, urgent=urgent)
+        news = self._news.of_crash(site)
+        urgent = tuple(item for item in state[-1].urgent if item.to not in site)
+        state = self.states.changed(self._spend(state, self._places[node]), urgent=urgent)
         for do in self._crashes:
+            idle = [self.nodes.interrupt(state[m].local, None, do)[0] for m in self._mates[node]]
             for reaction in self.nodes.interrupt(state[node].local, letter, do):
-                after = self.states.apply(state, reaction)
-                for mate in site - {node}:
-                    (crash,) = self.nodes.interrupt(state[mate].local, None, do)
-                    after = self.states.apply(after, crash)
-                yield Move(letter, reaction, do, site), self.states.post(after, news)
+                move = Move(letter, reaction, do, site)
+                yield self.states.jump(state, move, [reaction, *idle], news)
 
     def _cut_short(self, state: State, letter: Letter, reaction: Reaction) -> Moves:
         """A partition that begins between two sends of one handler."""
@@ -193,7 +241,7 @@ class Model:
             yield Move(head, fault=Do.DROP), self.states.pop(state, head)
         for do in (Do.DELAY, Do.DUPLICATE):
             if do in self._faults:
-                late = self.nodes.letter(head.to, head.input._replace(ref=NO_LINK))
+                late = self.nodes.letters.letter(head.to, head.input._replace(ref=NO_LINK))
                 after = self.states.changed(state, loose=_sorted((*state[-1].loose, late)))
                 yield (
                     Move(head, fault=do),
@@ -201,14 +249,12 @@ class Model:
                 )
 
     def _partition(self, state: State, side: frozenset[int]) -> State:
-        live = [node for node in self.everyone if state[node].local.up]
-        apart = ((a, b) for a in live for b in live if (a in side) != (b in side))
-        told = self.states.post(state, self._notices(Verb.SUSPECT, apart))
+        told = self.states.post(state, self._news.of_partition(state, side))
         return self.states.changed(told, sides=(*state[-1].sides, side))
 
     def _sides(self) -> Iterator[frozenset[int]]:
         """Each way to split the sites in two, as the side without the first."""
-        sites = list(dict.fromkeys(self.sites))[1:] if Do.PARTITION in self._faults else []
+        sites = list(self._distinct_sites)[1:] if Do.PARTITION in self._faults else []
         for size in range(1, len(sites) + 1):
             yield from (frozenset().union(*side) for side in combinations(sites, size))
 
@@ -221,18 +267,9 @@ class Model:
         faults.remove(place if place in faults else ANYWHERE)
         return self.states.changed(state, faults=tuple(faults))
 
-    def _recovery(self, node: int) -> Letter:
-        return self.nodes.letter(node, Input(RECOVER))
-
-    def _notices(self, verb: Verb, pairs: Iterable[tuple[int, int]]) -> list[Letter]:
-        """For each node, the news of its peer. News that its host keeps from the roles is left
-        out, since the moment of its arrival can make no difference."""
-        specs = self.scenario.nodes
-        return [
-            self.nodes.letter(node, Input(verb, peer=specs[peer].name))
-            for node, peer in pairs
-            if specs[node].hears_of(specs[peer].name)
-        ]
+    def _new_less_urgent(self, world: World) -> World:
+        calmer: World = self.states.changed((world,), urgent=world.urgent[1:])[-1]
+        return calmer
 
     def sent_in(self, move: Move, after: State) -> int:
         """The set of the letters that a move may have put on their way, and perhaps more."""
@@ -240,6 +277,15 @@ class Model:
         for site in after[:-1] if move.fault else ():
             queued |= site.queued
         return queued
+
+
+def _distinct(jumps: Iterable[Jump]) -> list[Jump]:
+    """The first of those that lead to the same state, and any that a check has objected to."""
+    kept: dict[Hashable, Jump] = {}
+    for jump in jumps:
+        reaction = jump.move.reaction
+        kept.setdefault((jump[1:], reaction if reaction and reaction.violations else None), jump)
+    return list(kept.values())
 
 
 def _batches(scenario: Scenario) -> list[list[Transaction]]:

@@ -2,7 +2,7 @@
 
 import sys
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -18,6 +18,7 @@ _EVERYTHING = -1
 _DEEPEST = 3_000
 _STATES_BETWEEN_REPORTS = 1024
 _RANK = attrgetter("rank")
+_ENDING = attrgetter("local.ending")
 
 
 class Path(NamedTuple):
@@ -50,6 +51,7 @@ class Walk:
         self._judge = Judge(model)
         self._races = Races(model)
         self._sets: dict[int, int] = {}
+        self._endings: set[Hashable] = set()
         self._unstimulated: deque[State] = deque()
         self._origin: State | None = None
         self._trail: list[tuple[Move, State]] = []
@@ -93,7 +95,9 @@ class Walk:
         else:
             if not deliveries:
                 self._rest(state)
-            future = self._try_options(state, model.everyone) | self._try_all(model.upsets(state))
+            future = self._try_options(state, _EVERYTHING)
+            if world.faults:
+                future |= self._try_all(model.upsets(state))
             for delivery in deliveries:
                 future |= self._deliver(state, delivery)
         futures[state] = self._sets.setdefault(future, future)
@@ -101,37 +105,47 @@ class Walk:
 
     def _try_enough(self, state: State, deliveries: list[Delivery]) -> int:
         """Try moves until every run from here equals one that starts with a tried move."""
-        future, races = 0, self._races
-        circle: set[int] | None = None
-        deliveries.sort(key=_RANK)
+        future, races, circle = 0, self._races, _EVERYTHING
+        if len(deliveries) > 1:
+            deliveries.sort(key=_RANK)
         for delivery in deliveries:
-            if circle and delivery.letter.to not in circle:
+            if not circle >> delivery.to & 1:
                 continue
             own = self._deliver(state, delivery)
             future |= own
             if races.is_alone(state, delivery, own):
                 return future
             smaller = races.circle(state, delivery, own)
-            if circle is None or smaller < circle:
+            if not smaller & ~circle:
                 circle = smaller
-            delivery.rank += len(smaller)
-        assert circle
-        return future | self._try_options(state, sorted(circle))
+            delivery.rank += smaller.bit_count()
+        return future | self._try_options(state, circle)
 
-    def _try_options(self, state: State, nodes: Iterable[int]) -> int:
-        future = 0
-        for node in nodes if state[-1].faults or state[-1].loose else ():
-            future |= self._try_all(self._model.options(state, node))
+    def _try_options(self, state: State, nodes: int) -> int:
+        future, model = 0, self._model
+        for node in model.with_options(state[-1]):
+            if nodes >> node & 1:
+                future |= self._try_all(model.options(state, node))
         return future
 
     def _try_all(self, moves: Iterable[tuple[Move, State]]) -> int:
         future = 0
         for move, after in moves:
-            future |= self._follow(move, after, move.reaction) | self._model.sent_in(move, after)
+            future |= self._follow(move, after, move.reaction)
+            future |= self._model.sent_in(move, after) if move.posted is None else move.posted
         return future
 
     def _deliver(self, state: State, delivery: Delivery) -> int:
         after = self._model.states.deliver(state, delivery)
+        if delivery.is_plain:  # Most moves are these, so they get a way of their own.
+            future = self.futures.get(after)
+            if future is None:
+                self._trail.append((delivery.move, after))
+                future = self._visit(after)
+                self._trail.pop()
+                return future | delivery.sent
+            if future != _EVERYTHING:
+                return future | delivery.sent
         return self._follow(delivery.move, after, delivery.reaction) | delivery.sent
 
     def _follow(self, move: Move, after: State, reaction: Reaction | None) -> int:
@@ -159,11 +173,19 @@ class Walk:
         # With a fault unspent, it has been judged already as a state of a search for fewer.
         if not state[-1].faults and self._judge.is_final(state):
             self.finals += 1
-            violations, blocks = self._judge.progress(state)
-            if violations:
-                raise Found(self._path(), violations)
-            if blocks and not self.blocking:
-                self.blocking = self._path()
+            self._judge_ending(state)
+
+    def _judge_ending(self, state: State) -> None:
+        world = state[-1]
+        ending = (world.submitted, world.loose, world.hindered, bool(world.sides))
+        if (key := (ending, *map(_ENDING, state[:-1]))) in self._endings:
+            return
+        violations, blocks = self._judge.progress(state)
+        if violations:
+            raise Found(self._path(), violations)
+        if blocks and not self.blocking:
+            self.blocking = self._path()
+        self._endings.add(key)
 
     def _path(self) -> Path:
         return self.path_to(self._origin, self._trail)

@@ -1,0 +1,95 @@
+"""What a node's roles keep, and a watch on the places where a search would not see it."""
+
+from collections.abc import Hashable, Iterator, Mapping
+from contextlib import suppress
+from functools import cache
+from typing import Any
+
+from actors.protocol import NodeSpec, Settings
+from actors.role import Context, Role
+from harness.errors import ProtocolError
+from harness.search.explore.plain import NotPlainError, Seen, likeness, meet
+
+_ABSENT = object()
+
+
+def of_roles(context: Context, seen: Seen) -> Hashable:
+    """Raises `ProtocolError` if a role keeps what cannot be compared."""
+    meet(context, seen)
+    for role in context.roles.values():
+        meet(role, seen)
+    return tuple([(txn, _of_role(role, seen)) for txn, role in context.roles.items()])
+
+
+def _of_role(role: Role, seen: Seen) -> Hashable:
+    """An attribute that has its starting value again is as good as never assigned."""
+    kind: type = type(role)
+    defaults = _defaults(kind)
+    parts: Any = object.__getstate__(role)
+    attributes, kept = {**(parts[0] or {}), **parts[1]}, []
+    del attributes["_context"]
+    for name in sorted(attributes):
+        try:
+            like = likeness(attributes[name], seen)
+        except NotPlainError as error:
+            raise ProtocolError(
+                f"{kind.__name__}.{name} holds {error}, so explore cannot tell its states apart."
+                " Keep plain data there: numbers, text, enums, containers and dataclasses."
+            ) from None
+        if like != defaults.get(name, _ABSENT):
+            kept.append((name, like))
+    return kind, tuple(kept)
+
+
+@cache
+def _defaults(kind: type) -> Mapping[str, Hashable]:
+    """Those that nothing can change in place."""
+    return {name: like for name, like, changeable in _class_data(kind) if not changeable}
+
+
+def _class_data(kind: type) -> Iterator[tuple[str, Hashable, bool]]:
+    for name in dir(kind):
+        value = getattr(kind, name, None)
+        if not name.startswith("__") and not hasattr(type(value), "__get__"):
+            with suppress(NotPlainError):
+                seen: Seen = {}
+                yield name, likeness(value, seen), bool(seen)
+
+
+class Constants:
+    """What all copies of a node share: its roles' classes, its `config` and the `options`.
+
+    A role that changed one would carry knowledge from one run of the search into another.
+    """
+
+    def __init__(self, spec: NodeSpec, settings: Settings) -> None:
+        self._node = spec.name
+        self._fixed: list[tuple[str, object, str, object]] = []
+        self._changeable: list[tuple[str, object, str, Hashable]] = []
+        places = {"config": (spec, "config"), "options": (settings, "options")}
+        for label, (owner, name) in places.items():
+            with suppress(NotPlainError):
+                self._changeable.append((label, owner, name, likeness(getattr(owner, name), {})))
+        for kind in filter(None, (spec.role, spec.local_role, spec.steward)):
+            for name, like, changeable in _class_data(kind):
+                if changeable:
+                    self._changeable.append((f"{kind.__name__}.{name}", kind, name, like))
+                else:
+                    self._fixed.append((f"{kind.__name__}.{name}", kind, name, getattr(kind, name)))
+
+    def check(self) -> None:
+        for label, owner, name, value in self._fixed:
+            if getattr(owner, name) is not value:
+                raise self._complaint(label)
+        for label, owner, name, like in self._changeable:
+            try:
+                if likeness(getattr(owner, name), {}) != like:
+                    raise self._complaint(label)
+            except NotPlainError:
+                raise self._complaint(label) from None
+
+    def _complaint(self, label: str) -> ProtocolError:
+        return ProtocolError(
+            f"a role at {self._node} changed {label}, which it shares with others, so explore"
+            " cannot follow it. Assign a copy to an attribute of the role, and change that."
+        )
