@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import msgpack
 
+from actors import blame
 from actors.audit import Audit as Audit
 from actors.audit import state_name
-from actors import blame
 from actors.checkpoint import DATA_RECORDS, survivors
 from actors.disk import Disk
 from actors.effects import (

@@ -9,6 +9,7 @@ from harness.cli import completion, searching
 from harness.cli.options import Json, MaxFaults, NoRestart, Out, Report
 from harness.folder import DEFAULT_PARENT, claim
 from harness.report.progress import Progress
+from harness.report.run import show_stand_in
 from harness.runner import prepare
 
 
@@ -34,6 +35,10 @@ def explore(
     duration: Annotated[
         str | None, Option("--for", metavar="DURATION", help="Stop after this long.")
     ] = None,
+    max_memory: Annotated[
+        str | None,
+        Option(metavar="SIZE", help="Stop short of this, like 4GB. By default, of what is free."),
+    ] = None,
     out: Out = Path(DEFAULT_PARENT),
     as_lines: Json = False,
     with_report: Report = False,
@@ -49,9 +54,11 @@ def explore(
         searching.most_faults(max_faults),
         not no_restart,
         None if duration is None else searching.duration(duration),
+        None if max_memory is None else searching.size("--max-memory", max_memory),
     )
     scenario = prepare(target)
     exploration.check_explorable(scenario, bounds, target)
+    show_stand_in(scenario, as_lines)
     folder = claim(out, f"explore-{scenario.name}")
     with Progress() as progress:
         result = exploration.explore(scenario, bounds, folder, searching.explored(progress))

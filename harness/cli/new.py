@@ -58,7 +58,7 @@ def _starter(protocol: Protocol, reference: str, folder: Path) -> str:
     return _STARTER.format(
         format=FORMAT,
         protocol=json.dumps(seen_from(reference, folder), ensure_ascii=False),
-        victim=next(spec.name for spec in nodes if spec.database),
+        victim=next(spec.voter or spec.name for spec in nodes if spec.database),
         a=own[0] + replicas,
         b=own[-1] + replicas,
     )

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import re
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict
@@ -20,7 +21,7 @@ from harness.report.terminal import say
 from harness.runtimes import simulated
 from harness.runtimes.recorder import Recorder
 from harness.scenario import load
-from harness.scenario.fields import Mistake, choose, fold, seconds
+from harness.scenario.fields import Mistake, choose, fold, quote, seconds
 
 if TYPE_CHECKING:
     from harness.search.explore.exploration import Exploration
@@ -28,6 +29,8 @@ if TYPE_CHECKING:
 FORMAT = 1
 _MOST_FAULTS = 20
 _LONGEST_SECONDS = 366 * 24 * 3600
+_SIZE = re.compile(r"([0-9]{1,15}(?:\.[0-9]{1,15})?) ?([mgt]i?)b?")
+_BYTES = {"m": 10**6, "g": 10**9, "t": 10**12, "mi": 2**20, "gi": 2**30, "ti": 2**40}
 
 
 @contextlib.contextmanager
@@ -45,6 +48,15 @@ def duration(
         if (length := seconds(text, (), most)) < least:
             raise Mistake((), "that leaves no time", 'Give a duration like "10s".')
         return length
+
+
+def size(flag: str, text: str) -> int:
+    """In bytes."""
+    match = _SIZE.fullmatch(fold(text))
+    if not match or not (count := round(float(match[1]) * _BYTES[match[2]])):
+        fix = 'Write a number and a unit, like "500MB" or "4GB".'
+        raise ScenarioError(f"{flag}: {quote(text)} is not a size. {fix}")
+    return count
 
 
 def fault_kinds(text: str, known: Sequence[str]) -> tuple[str, ...]:

@@ -12,6 +12,7 @@ from harness.cli.options import Json, Out, Report
 from harness.errors import ScenarioError
 from harness.folder import DEFAULT_PARENT, claim
 from harness.report.progress import Progress
+from harness.report.run import show_stand_in
 from harness.runtimes import RUNTIMES
 from harness.scenario import load
 from harness.scenario.model import Outcome
@@ -111,6 +112,8 @@ def soak(
     if faults is not None:
         kinds = orders.applicable(sample, searching.fault_kinds(faults, orders.FAULTS))
     order = replace(order, faults=kinds)
+    if runtime == "sim":
+        show_stand_in(sample, as_lines)
     folder = claim(out, f"soak-{sample.protocol.name}")
     with Progress() as progress:
 

@@ -17,6 +17,7 @@ _MOST_VIOLATIONS = 3
 _MOST_STEPS_LISTED = 12
 _WHY_STOPPED = {
     Stopped.TIME: "The time ran out",
+    Stopped.MEMORY: "It reached its memory limit",
     Stopped.INTERRUPTED: "It was interrupted",
     Stopped.FAILURE: "It stopped at the first failure",
     Stopped.DEPTH: "Some runs were too long to follow",

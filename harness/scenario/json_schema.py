@@ -10,9 +10,10 @@ from typing import Any
 
 import msgspec
 
-from actors.protocol import Option
+from actors.protocol import KEY_CLASSES, Option
 from actors.protocols import PROTOCOLS
 from actors.step import GATED
+from actors.stores.kinds import StoreKind
 from faults.kinds import DECISIONS, DISK_ERRORS, KINDS, MESSAGE_FAULTS, Do
 from harness.scenario import schema
 from harness.scenario.key_meanings import MEANINGS
@@ -116,7 +117,8 @@ def _database() -> Json:
         {
             "data": {"additionalProperties": _INTEGER},
             "tree": {"additionalProperties": _INTEGER, "propertyNames": {"pattern": "^[0-9]+$"}},
-            "store": _words(["builtin"]),
+            "store": _words(StoreKind),
+            "classes": {"additionalProperties": _words(KEY_CLASSES)},
         },
     )
 

@@ -27,7 +27,8 @@ MEANINGS: dict[type[Struct], dict[str, str]] = {
         "replicas": "How many full copies it has, each a process of its own.",
         "parent": "In a tree of databases, the one above it.",
         "tree": "For each replica's number, that of the one above it. 0 is the agent.",
-        "store": "What holds its data.",
+        "store": "What holds its data: the built-in store, or a real database.",
+        "classes": "Who may use each key of its data, under a protocol that has key classes.",
     },
     schema.TransactionTable: {
         "ops": 'Operations like "a.x += 5", "read a.x", "require a.x >= 0" or "delete a.x".',

@@ -9,7 +9,6 @@ import pytest
 import harness
 from harness.report.pages import contents
 from harness.report.pages.render import render
-from tests.harness.test_cli import cli  # noqa: F401
 
 STORED = Path(__file__).with_name("stored")
 """Folders from before there were reports."""

@@ -15,6 +15,19 @@ def test_a_search_at_its_memory_limit_gives_a_partial_verdict(tmp_path):
     assert (result.covered, result.states > 0) == (0, True)
 
 
+def test_the_command_says_that_it_stopped_at_the_limit(cli):
+    done = cli("explore", "2pc/commit", "--max-faults", 9, "--max-memory", "1 MiB", "--report")
+    assert done.returncode == 0
+    assert "reached its memory limit" in " ".join(done.stdout.split())
+    assert "ok  incomplete" in done.stdout
+
+
+@pytest.mark.parametrize("size", ["4", "0MB", "-1GB", "lots", "1e9MB", ""])
+def test_what_is_no_size_is_refused(cli, size):
+    done = cli("explore", "2pc/commit", f"--max-memory={size}")
+    assert (done.returncode, "--max-memory" in done.stderr) == (2, True)
+
+
 @pytest.mark.parametrize(
     ("groups", "files"),
     [

@@ -134,3 +134,11 @@ def test_a_soak_keeps_the_files_stores_and_is_clean(protocol, indoubt, tmp_path)
     done = indoubt("soak", "real.toml", "--for", "15s", "--json")
     assert done.returncode == 0, done.stdout + done.stderr
     assert json.loads(done.stdout)["committed"]
+
+
+@pytest.mark.parametrize(
+    "command", [("explore", "--faults", "none"), ("soak", "--runtime", "sim", "--runs", 3)]
+)
+def test_a_simulated_search_says_that_the_built_in_store_stands_in(cli, command):
+    done = cli(*command, "servers/servers-crash-in-doubt")
+    assert "The built-in store stands in for PostgreSQL at a" in done.stdout
