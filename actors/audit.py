@@ -1,6 +1,7 @@
 """What a live node holds, as the harness is told at the end of a run."""
 
 from collections.abc import Iterable
+from functools import cache
 from typing import Any, NamedTuple
 
 from actors.role import Role
@@ -28,5 +29,10 @@ class Audit(NamedTuple):
 
 def state_name(role: Role) -> str:
     if role.state:
-        return role.state.name.lower().replace("_", " ")
+        return _spelled(role.state._name_)
     return "idle" if role.txn == STEWARD else "active"
+
+
+@cache
+def _spelled(name: str) -> str:
+    return name.lower().replace("_", " ")

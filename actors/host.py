@@ -11,8 +11,7 @@ from typing import Any, NamedTuple
 import msgpack
 
 from actors import blame
-from actors.audit import Audit as Audit
-from actors.audit import state_name
+from actors.audit import Audit, state_name
 from actors.checkpoint import DATA_RECORDS, survivors
 from actors.disk import Disk
 from actors.effects import (
@@ -27,9 +26,25 @@ from actors.effects import (
     StoreCall,
     Write,
 )
+from actors.packing import pack
 from actors.protocol import NodeSpec, Settings
 from actors.role import STORE_HANDLERS, WITH_DETAIL, Context, Role
-from actors.step import Gate, Input, Phase, Step, Stop, StoreEvent, Verb
+from actors.step import (
+    LOG,
+    RECV,
+    SEND,
+    STATE,
+    STORE,
+    SUBMIT,
+    TIMEOUT,
+    Gate,
+    Input,
+    Phase,
+    Step,
+    Stop,
+    StoreEvent,
+    Verb,
+)
 from actors.stores.builtin import BuiltinStore
 from actors.stores.restart import Restart, warm_restart
 from actors.stores.store import Answer, Store
@@ -39,6 +54,7 @@ from actors.wal import Log
 
 _MOST_STORE_CALLS_UNPROMPTED = 100_000
 _FINISHING = ("commit", "abort", "impose")
+_new = tuple.__new__  # Makes a named tuple in half the time that its class takes.
 
 Turn = Iterator[Stop | None]
 """A host at work. It yields None where its steps must be published before it goes on, which
@@ -144,8 +160,9 @@ class Host:
         if not self.recovered:
             yield from self._recover()
         while True:
-            yield from self._follow_up()
-            if self.inbox and not self._must_wait(self.inbox[0].txn):
+            if self._answers or self._calls:
+                yield from self._follow_up()
+            if self.inbox and not (self._parked and self._must_wait(self.inbox[0].txn)):
                 yield from self._handle(self.inbox.popleft())
             elif self._parked:
                 yield from self._force()
@@ -160,7 +177,7 @@ class Host:
     def _must_wait(self, txn: str) -> bool:
         """A handler's effects finish before its role sees another input. "" is for all roles,
         and all of them rely on what a steward writes."""
-        return bool(self._parked) and (not txn or txn in self._parked or STEWARD in self._parked)
+        return not txn or txn in self._parked or STEWARD in self._parked
 
     # Inputs.
 
@@ -185,30 +202,32 @@ class Host:
 
     def _handle(self, item: Input) -> Turn:
         verb, kind, peer, txn, body, ref = item
-        if verb == Verb.TIMEOUT and not self.timers.cancel(txn, kind):
+        if verb == TIMEOUT and not self.timers.cancel(txn, kind):
             return
         if self.gates:
             yield from self._gate(Phase.BEFORE, Step(self.spec.name, verb, kind, peer, txn))
-        self.clock = max(self.clock, abs(ref))
-        step = self._trace(verb, kind, peer, txn, body if verb == Verb.SUBMIT else None, ref)
+        if abs(ref) > self.clock:
+            self.clock = abs(ref)
+        step = self._trace(verb, kind, peer, txn, body if verb == SUBMIT else None, ref)
         if self.gates:
             yield from self._gate(Phase.AFTER, step)
-        if any(handler == "on_operator" for _, handler, _ in self._calls):
+        if self._calls and any(handler == "on_operator" for _, handler, _ in self._calls):
             yield from self._follow_up()  # The operator came while the node stood at a gate.
             yield from self._force() if self._parked else ()
 
-        if verb == Verb.RECV:
+        if verb == RECV:
             role = self.roles.get(txn) or self.spec.role(self.context, txn)
             if hasattr(role, handler := f"on_{kind.lower()}"):
-                message = Message(kind, peer, body or NOTHING)
-                yield from self._apply(txn, self._call(role, handler, (message,)))
-        elif verb == Verb.SUBMIT:
+                message = _new(Message, (kind, peer, body or NOTHING))
+                if effects := self._call(role, handler, (message,)):
+                    yield from self._apply(txn, effects)
+        elif verb == SUBMIT:
             request = Request.unpacked(body or NOTHING)
             role = ((request.local and self.spec.local_role) or self.spec.role)(self.context, txn)
             yield from self._apply(txn, self._call(role, "on_request", (request,)))
-        elif verb == Verb.TIMEOUT and kind == LOCK_TIMER:
+        elif verb == TIMEOUT and kind == LOCK_TIMER:
             self._answers.extend(self.store.abandon(txn, "lock time-out"))
-        elif verb == Verb.TIMEOUT:
+        elif verb == TIMEOUT:
             self._calls.append((txn, f"on_{kind}_timeout", ()))
         elif self.spec.hears_of(peer):
             suspected = self.context.suspected
@@ -221,7 +240,7 @@ class Host:
         while self._answers or self._calls:
             if self._answers:
                 yield from self._report_answers()
-            elif self._must_wait(self._calls[0][0]):
+            elif self._parked and self._must_wait(self._calls[0][0]):
                 yield from self._force()
             else:
                 txn, handler, arguments = call = self._calls.popleft()
@@ -243,9 +262,9 @@ class Host:
                 getattr(role, handler)(*arguments)
         except Exception as error:
             raise RoleError(blame.accusation(role, handler, arguments, error)) from error
-        if vars(role) and (role.txn not in self.roles or role.state != was):
+        if (role.state != was or role.txn not in self.roles) and vars(role):
             self.roles[role.txn] = role
-            self._trace(Verb.STATE, state_name(role), txn=role.txn)
+            self._trace(STATE, state_name(role), "", role.txn)
         effects = deque(self.context.effects)
         self.context.effects.clear()
         return effects
@@ -259,12 +278,19 @@ class Host:
                 if self.gates:
                     yield from self._gated_send(txn, effect)
                 else:
-                    self._trace(Verb.SEND, effect.kind, effect.to, txn, self._carried(txn, effect))
+                    self._trace(SEND, effect.kind, effect.to, txn, self._carried(txn, effect))
             elif type(effect) is Write:
-                entry = Entry(effect.kind, txn, self._carried(txn, effect) or {})
+                entry = _new(Entry, (effect.kind, txn, self._carried(txn, effect) or {}))
                 yield from self._write(entry, effects if effect.force else None)
                 if effect.force:
                     return
+            elif type(effect) is CancelTimer:
+                if effect.name is None:
+                    self.timers.cancel_all(txn)
+                else:
+                    self.timers.cancel(txn, effect.name)
+            elif type(effect) is SetTimer:
+                self.timers.set(txn, effect.name, self.context.now + effect.seconds)
             else:
                 if self.context.store_keeps_own_log and type(effect) is StoreCall:
                     yield from self._write_ahead(txn) if effect.method in _FINISHING else ()
@@ -273,14 +299,7 @@ class Host:
                     yield from self._report_answers()
 
     def _apply_locally(self, txn: str, effect: Effect) -> None:
-        if type(effect) is SetTimer:
-            self.timers.set(txn, effect.name, self.context.now + effect.seconds)
-        elif type(effect) is CancelTimer:
-            if effect.name is None:
-                self.timers.cancel_all(txn)
-            else:
-                self.timers.cancel(txn, effect.name)
-        elif type(effect) is Note:
+        if type(effect) is Note:
             self._trace(effect.verb, effect.kind, effect.peer, txn, effect.detail)
         elif type(effect) is Signal:
             self._calls.append(effect)
@@ -303,7 +322,7 @@ class Host:
         if not effect.body:
             return None
         try:
-            body: Body = msgpack.unpackb(msgpack.packb(effect.body), use_list=False)
+            body: Body = msgpack.unpackb(pack(effect.body), use_list=False)
         except (TypeError, ValueError, OverflowError) as error:
             what = f"{effect.kind} of {txn} at {self.spec.name}"
             raise RoleError(f"{what} holds a value that no wire or log can carry") from error
@@ -329,7 +348,7 @@ class Host:
         forced = held_back is not None
         number = self.log.append(entry, forced)
         self._unforced.add(entry.txn)
-        step = self._trace(Verb.LOG, entry.kind, "", entry.txn, {"forced": forced}, number)
+        step = self._trace(LOG, entry.kind, "", entry.txn, {"forced": forced}, number)
         if held_back is not None:
             self._parked[entry.txn] = _Parked(step, held_back)
         elif self.gates:
@@ -338,16 +357,17 @@ class Host:
     def _report_answers(self) -> Turn:
         while self._answers:
             txn, event, detail, entry = self._answers.popleft()
-            self._trace(Verb.STORE, event, "", txn, detail)
-            if event is StoreEvent.WAIT:
-                if txn not in self.roles or not self.roles[txn].outwaits_locks:
-                    self.timers.set(txn, LOCK_TIMER, self.context.now + self.context.timeout)
-            elif event in STORE_HANDLERS:
+            self._trace(STORE, event, "", txn, detail)
+            if handler := STORE_HANDLERS.get(event):
                 self.timers.cancel(txn, LOCK_TIMER)
-                arguments = (detail,) if event in WITH_DETAIL else ()
-                self._calls.append((txn, STORE_HANDLERS[event], arguments))
+                self._calls.append((txn, handler, (detail,) if event in WITH_DETAIL else ()))
+            elif event is StoreEvent.WAIT and not self._outwaits_locks(txn):
+                self.timers.set(txn, LOCK_TIMER, self.context.now + self.context.timeout)
             if entry:
                 yield from self._write(entry, None)
+
+    def _outwaits_locks(self, txn: str) -> bool:
+        return txn in self.roles and self.roles[txn].outwaits_locks
 
     def _write_ahead(self, txn: str) -> Turn:
         """No crash undoes what a real database has finished, so the trace and the log go first."""
@@ -401,8 +421,8 @@ class Host:
         detail: Body | None = None,
         ref: int = 0,
     ) -> Step:
-        self.clock += 1
+        self.clock = clock = self.clock + 1
         context = self.context
-        step = Step(context.node, verb, kind, peer, txn, detail, self.clock, context.now, ref)
+        step = _new(Step, (context.node, verb, kind, peer, txn, detail, clock, context.now, ref))
         self.steps.append(step)
         return step

@@ -34,6 +34,7 @@ STORE_HANDLERS = {
 }
 WITH_DETAIL = (StoreEvent.DONE, StoreEvent.OVERRULED, StoreEvent.LISTED)
 """The answers whose handlers take an argument."""
+_CANCEL_ALL = CancelTimer(None)
 
 
 @dataclass
@@ -189,7 +190,7 @@ class Role:
         return StoreCalls(self._context, self.txn)
 
     def send(self, to: str, kind: str, /, **body: Any) -> None:
-        self._context.effects.append(Send(to, kind, body))
+        self._context.effects.append(tuple.__new__(Send, (to, kind, body)))
 
     def broadcast(self, peers: Iterable[str], kind: str, /, **body: Any) -> None:
         for peer in peers:
@@ -210,7 +211,7 @@ class Role:
 
     def cancel_timer(self, name: str | None = None) -> None:
         """Stop one timer, or all of this role's."""
-        self._context.effects.append(CancelTimer(name))
+        self._context.effects.append(_CANCEL_ALL if name is None else CancelTimer(name))
 
     def note(self, words: str) -> None:
         """Explain a turn of events in the timeline. The words follow the node's name."""

@@ -36,6 +36,10 @@ class Verb(StrEnum):
     LOST = "lost"
 
 
+# Before Python 3.12, finding a member in its enum costs three calls. These are on every path.
+SEND, RECV, LOG, TIMEOUT = Verb.SEND, Verb.RECV, Verb.LOG, Verb.TIMEOUT
+SUBMIT, STATE, STORE = Verb.SUBMIT, Verb.STATE, Verb.STORE
+
 GATED = (Verb.SEND, Verb.RECV, Verb.LOG, Verb.TIMEOUT, Verb.SUSPECT, Verb.TRUST)
 HARNESS_VERBS = (Verb.FAULT, Verb.REPAIR, Verb.CRASH, Verb.LOST)
 
@@ -86,7 +90,8 @@ class Input(NamedTuple):
 
     @classmethod
     def receiving(cls, send: Step) -> "Input":
-        return cls(Verb.RECV, send.kind, send.node, send.txn, send.detail, send.clock)
+        node, _, kind, _, txn, body, clock, _, _ = send
+        return tuple.__new__(cls, (RECV, kind, node, txn, body, clock))
 
 
 class Phase(StrEnum):

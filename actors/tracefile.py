@@ -5,6 +5,7 @@ from pathlib import Path
 
 import msgpack
 
+from actors import packing
 from actors.step import Step
 
 _HEADER = ("indoubt trace", 1)
@@ -15,7 +16,7 @@ def create(path: Path) -> None:
 
 
 def pack(steps: Iterable[Step]) -> bytes:
-    return b"".join(map(msgpack.Packer().pack, steps))
+    return b"".join(map(packing.pack, steps))
 
 
 def read(path: Path) -> Iterator[Step]:

@@ -8,6 +8,7 @@ from zlib import crc32
 import msgpack
 
 from actors.disk import Disk
+from actors.packing import pack
 from actors.vocabulary import Entry
 
 MAGIC = b"indoubt log\n"
@@ -94,7 +95,7 @@ def image(entries: Sequence[Entry], base: int = 0) -> bytes:
 
 
 def _frame(entry: Entry, forced: bool) -> bytes:
-    payload: bytes = msgpack.packb((*entry, forced))
+    payload = pack((*entry, forced))
     length = len(payload)
     return _FRAME.pack(length, crc32(_WORD.pack(length)), crc32(payload)) + payload
 

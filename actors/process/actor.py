@@ -2,29 +2,24 @@
 
 import socket
 import time
-from collections.abc import Iterable, Sequence
-from typing import Any, BinaryIO, NamedTuple
+from collections.abc import Iterable
+from types import TracebackType
+from typing import Any, BinaryIO
 
-import msgpack
 import pykka
 
 from actors import tracefile
 from actors.heartbeat import BEATS_PER_TIMEOUT, Heartbeats
 from actors.host import Host
+from actors.packing import pack
 from actors.process import transport
 from actors.process.control import Command, Launch, Report
-from actors.step import Input, Pattern, Phase, Step, Stop, Verb
-
-
-class Batch(NamedTuple):
-    """All that has arrived since the last batch. One trip through the mailbox carries it."""
-
-    commands: Sequence[Sequence[Any]]
-    frames: Sequence[bytes]
+from actors.process.intake import Batch, Intake
+from actors.step import SEND, Input, Pattern, Phase, Step, Stop, Verb
 
 
 class NodeActor(pykka.ThreadingActor):
-    """Answers each batch with the seconds until it needs the next, or None."""
+    """Fetches its own mail, since waking a second thread for each batch doubles a hop's time."""
 
     use_daemon_thread = True
 
@@ -34,9 +29,14 @@ class NodeActor(pykka.ThreadingActor):
         host: Host,
         control: socket.socket,
         trace: BinaryIO,
+        intake: Intake,
         outlets: transport.Outlets,
+        end: "pykka.Future[BaseException | None]",
     ) -> None:
+        """`end` is given the exception at which it stops."""
         super().__init__()
+        self._intake = intake
+        self._end = end
         self._origin = launch.origin
         self._virtual_time = launch.virtual_time
         self._host = host
@@ -56,14 +56,26 @@ class NodeActor(pykka.ThreadingActor):
     def on_start(self) -> None:
         self._host.start(self._now())
         self._publish({Report.ANSWER: None})
+        self.actor_ref.tell(self._intake.wait(None))
 
-    def on_receive(self, message: Batch) -> float | None:
+    def on_receive(self, message: Batch) -> None:
         try:
             self._serve(message)
         except Exception:
             self._publish()  # The steps that led to it.
             raise
-        return None if self._held or self._gate else self._rest()
+        self.actor_ref.tell(self._intake.wait(None if self._held or self._gate else self._rest()))
+
+    def on_failure(
+        self,
+        exception_type: type[BaseException] | None,
+        exception_value: BaseException | None,
+        traceback: TracebackType | None,
+    ) -> None:
+        self._end.set(exception_value)
+
+    def on_stop(self) -> None:
+        self._end.set(RuntimeError("something told the node's thread to exit"))
 
     def _serve(self, message: Batch) -> None:
         for name, *arguments in message.commands:
@@ -156,14 +168,14 @@ class NodeActor(pykka.ThreadingActor):
 
     def _publish(self, report: dict[Report, Any] | None = None, keep: Step | None = None) -> None:
         """The file first, then the harness, then the peers: nothing has an effect untraced."""
-        steps = self._host.take_steps()
+        if not (steps := self._host.take_steps()) and not report:
+            return
         packed = tracefile.pack(steps)
         if steps:
             self._owes_idle = True
             self._trace.write(packed)
             self._trace.flush()
         if report:
-            packed += msgpack.packb(report)
-        if packed:
-            self._control.sendall(packed)
-        self._outlets.transmit(step for step in steps if step is not keep)
+            packed += pack(report)
+        self._control.sendall(packed)
+        self._outlets.transmit([step for step in steps if step.verb == SEND and step is not keep])

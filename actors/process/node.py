@@ -1,22 +1,22 @@
-"""The life of a node's process: start from its files, then feed the actor until the end."""
+"""The life of a node's process: start from its files, then leave all to the actor."""
 
 import contextlib
-import math
 import os
 import pickle
 import socket
 import sys
 import traceback
-from typing import Any
 
 import msgpack
+import pykka
 import zmq
 
 from actors.disk import FileDisk, InjectedDiskError
 from actors.host import Host, RoleError
-from actors.process.actor import Batch, NodeActor
-from actors.process.control import READ_BYTES, Launch, Report
-from actors.process.transport import Inlet, Outlets
+from actors.process.actor import NodeActor
+from actors.process.control import Launch, Report
+from actors.process.intake import Commands, Intake
+from actors.process.transport import Outlets
 from actors.stores.kinds import ServerError
 from actors.stores.restart import Restart
 from actors.stores.store import Store
@@ -62,8 +62,8 @@ def main(control: socket.socket) -> None:
 
 
 def _serve(control: socket.socket) -> None:
-    commands = msgpack.Unpacker(use_list=False)
-    while not (first := _read(control, commands)):
+    commands = Commands(control)
+    while not (first := commands.read()):
         pass
     launch: Launch = pickle.loads(first[0])
     stderr = os.open(launch.folder / "stderr", os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o666)
@@ -72,27 +72,12 @@ def _serve(control: socket.socket) -> None:
 
     host = _Host(launch)
     context = zmq.Context()
-    inlet = Inlet(context, launch.address)
+    intake = Intake(context, launch.address, commands)
     outlets = Outlets(context, launch.spec.name, launch.incarnation)
     trace = (launch.folder / "trace").open("ab")
-    actor = NodeActor.start(launch, host, control, trace, outlets)
-
-    poller = zmq.Poller()
-    poller.register(inlet.socket, zmq.POLLIN)
-    poller.register(control.fileno(), zmq.POLLIN)
-    seconds: float | None = None
-    while True:
-        ready = dict(poller.poll(None if seconds is None else math.ceil(seconds * 1000)))
-        frames = inlet.frames() if inlet.socket in ready else []
-        orders = _read(control, commands) if control.fileno() in ready else []
-        seconds = actor.ask(Batch(orders, frames), block=True)
-
-
-def _read(control: socket.socket, commands: msgpack.Unpacker) -> list[Any]:
-    if not (data := control.recv(READ_BYTES)):
-        raise EOFError
-    commands.feed(data)
-    return list(commands)
+    end: pykka.Future[BaseException | None] = pykka.ThreadingFuture()
+    NodeActor.start(launch, host, control, trace, intake, outlets, end)
+    raise end.get() or EOFError
 
 
 def _last_words(control: socket.socket, report: Report, text: str) -> None:

@@ -9,25 +9,8 @@ from collections.abc import Iterable, Mapping
 import msgpack
 import zmq
 
-from actors.step import Input, Step, Verb
-
-_MOST_FRAMES_AT_ONCE = 256
-
-
-class Inlet:
-    def __init__(self, context: "zmq.Context[zmq.Socket[bytes]]", address: str) -> None:
-        self.socket = context.socket(zmq.PULL)
-        self.socket.setsockopt(zmq.RCVHWM, 0)
-        self.socket.bind(address)
-
-    def frames(self) -> list[bytes]:
-        frames: list[bytes] = []
-        try:
-            while len(frames) < _MOST_FRAMES_AT_ONCE:
-                frames.append(self.socket.recv(zmq.NOBLOCK))
-        except zmq.Again:
-            pass
-        return frames
+from actors.packing import pack
+from actors.step import RECV, Input, Step
 
 
 class Outlets:
@@ -45,11 +28,11 @@ class Outlets:
                 self._sockets.pop(peer).close(linger=0)
         self._addresses = addresses
 
-    def transmit(self, steps: Iterable[Step]) -> None:
-        """Send the messages among these steps, in one frame for each peer."""
+    def transmit(self, sends: Iterable[Step]) -> None:
+        """Send these steps' messages, in one frame for each peer."""
         batches: dict[str, list[object]] = {}
-        for step in steps:
-            if step.verb == Verb.SEND and step.peer in self._addresses:
+        for step in sends:
+            if step.peer in self._addresses:
                 message = (step.kind, step.txn, step.detail, step.clock)
                 batches.setdefault(step.peer, []).append(message)
         for peer, batch in batches.items():
@@ -66,11 +49,11 @@ class Outlets:
             socket = self._sockets[peer] = self._context.socket(zmq.PUSH)
             socket.setsockopt(zmq.SNDHWM, 0)  # No limit: never drop, and never block.
             socket.connect(self._addresses[peer])
-        self._sockets[peer].send(msgpack.packb((*self._sender, batch)))
+        self._sockets[peer].send(pack((*self._sender, batch)))
 
 
 def unpack(frame: bytes) -> tuple[str, int, list[Input]]:
     """A frame's sender, its incarnation, and its messages."""
     sender, incarnation, batch = msgpack.unpackb(frame, use_list=False)
-    messages = [Input(Verb.RECV, kind, sender, txn, body, ref) for kind, txn, body, ref in batch]
+    messages = [Input(RECV, kind, sender, txn, body, ref) for kind, txn, body, ref in batch]
     return sender, incarnation, messages

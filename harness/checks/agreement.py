@@ -11,7 +11,8 @@ class Agreement(Check):
     meaning = "no two nodes, live or dead, decide differently"
 
     def on_decision(self, case: Case) -> Iterator[Violation]:
-        aborted = case.deciders(Outcome.ABORT)
+        if not (aborted := case.deciders(Outcome.ABORT)):
+            return
         pairs = [(c, a) for c in case.deciders(Outcome.COMMIT) for a in aborted if c != a]
         if pairs:
             committer, aborter = pairs[0]

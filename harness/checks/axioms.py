@@ -31,8 +31,7 @@ class Axioms(Check):
         if ORDERED_COMMIT not in marks:
             return
         stores = [spec for spec in case.txn.cast if spec.database]
-        voters = (spec.voter or spec.name for spec in stores)
-        if unheard := [node for node in voters if vote_of(node) not in marks]:
+        if unheard := [node for node in case.txn.voters if vote_of(node) not in marks]:
             what = f"the commit of {txn} before it had a yes from {listing(unheard)}"
             yield self.violation(txn, f"axiom 3: {home} ordered {what}", [home, *unheard])
         # Until all is repaired, an agent may yet repeat the work.

@@ -25,17 +25,15 @@ def vote_of(node: str) -> str:
 
 
 def note(witness: Witness, step: Step) -> None:
-    """Call it before the witness observes the step."""
+    """Call it for a step of the `VERBS`, before the witness observes that."""
     verb, txn = step.verb, step.txn
     if txn == STEWARD:
         for held in witness.holding if verb == Verb.TIMEOUT else ():
             if _LEADS in (facts := witness.about(held)).marks:
                 _find_cause(witness, facts, step)
         return
-    if verb not in _VERBS:
-        return
-    facts = witness.about(txn)
-    if verb in _ACTS:
+    facts = witness.facts.get(txn) or witness.about(txn)
+    if facts.fleeting and verb in _ACTS:
         facts.fleeting = frozenset()
     table = _COORDINATOR if _LEADS in facts.marks else _PARTICIPANT
     if event := table.get((verb, step.kind)) or table.get((verb, "")):
@@ -201,5 +199,5 @@ _PARTICIPANT: _Table = {
     (Verb.STORE, StoreEvent.FAILED): _roll_back,
     (Verb.FORGET, ""): _forget,
 }
-_VERBS = frozenset(verb for verb, _ in (*_COORDINATOR, *_PARTICIPANT))
+VERBS = frozenset(str(verb) for verb, _ in (*_COORDINATOR, *_PARTICIPANT))
 _ACTS = frozenset((Verb.SEND, Verb.LOG))

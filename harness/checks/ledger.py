@@ -10,11 +10,8 @@ from harness.checks.rules import Rules
 from harness.checks.witness import Witness
 from harness.scenario.model import Property, Scenario, Transaction
 
-_WATCHERS = {
-    str(verb): watchers
-    for verb in Verb
-    if (watchers := [check for check in CHECKS if verb in check.watches])
-}
+_WATCHERS = {str(verb): [check for check in CHECKS if verb in check.watches] for verb in Verb}
+_DISTURBANCES = frozenset(map(str, (Verb.FAULT, Verb.CRASH, Verb.LOST)))
 
 
 def _overriding(method: str) -> list[Check]:
@@ -40,9 +37,10 @@ def witnesses_for(scenario: Scenario) -> dict[str, Witness]:
 def testify(witness: Witness, step: Step) -> list[Violation]:
     """Show a witness one step of its node. Returns what that step alone violates."""
     violations: list[Violation] = []
-    for check in _WATCHERS.get(step.verb, ()):
+    verb = step.verb
+    for check in _WATCHERS[verb]:
         violations += check.on_step(step, witness)
-    if witness.rules.axioms:
+    if witness.rules.axioms and verb in events.VERBS:
         events.note(witness, step)
     witness.observe(step)
     return violations
@@ -72,11 +70,8 @@ class Ledger:
         return Case(self.txns[txn], facts)
 
     def observe(self, step: Step) -> None:
-        if step.verb in (Verb.FAULT, Verb.CRASH):
-            for witness in self.witnesses.values():
-                witness.hinder_all()
-        elif step.verb == Verb.LOST and not step.node:  # A submission to a dead node.
-            self.witnesses[step.peer].about(step.txn).hindered = True
+        if step.verb in _DISTURBANCES:
+            self._disturb(step)
         if step.node:
             witness = self.witnesses[step.node]
             if violations := testify(witness, step):
@@ -84,19 +79,25 @@ class Ledger:
             while witness.decided:
                 self.judge(witness.decided.pop())
 
+    def _disturb(self, step: Step) -> None:
+        if step.verb != Verb.LOST:
+            for witness in self.witnesses.values():
+                witness.hinder_all()
+        elif not step.node:  # A submission to a dead node.
+            self.witnesses[step.peer].about(step.txn).hindered = True
+
     def judge(self, txn: str) -> None:
         """Run the checks that hold in every state."""
         if txn in self.txns:
             case = self.case(txn)
-            for check in _ON_DECISION:
-                self.report(check.on_decision(case))
+            if found := [one for check in _ON_DECISION for one in check.on_decision(case)]:
+                self.report(found)
 
     def finish(self, ending: Ending) -> None:
         """Run the checks that hold once nothing more will happen."""
         cases = list(map(self.case, self.txns))
         for case in cases:
-            for check in _ON_OUTCOME:
-                self.report(check.on_outcome(case, ending))
+            self.report([one for check in _ON_OUTCOME for one in check.on_outcome(case, ending)])
         for check in _ON_RUN:
             self.report(check.on_run(cases, ending))
         for witness in self.witnesses.values():

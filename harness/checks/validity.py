@@ -15,10 +15,7 @@ class Validity(Check):
         if not committers:
             return
         txn = case.txn
-        stores = (spec for spec in txn.cast if spec.database)
-        voters = (spec.name if txn.local else spec.voter or spec.name for spec in stores)
-        missing = [node for node in voters if not _consented(case, node)]
-        if missing:
+        if missing := [node for node in txn.voters if not _consented(case, node)]:
             message = f"{committers[0]} committed {txn.id} without a yes from {listing(missing)}"
             steps = case.evidence(Outcome.COMMIT, committers)
             yield self.violation(txn.id, message, dict.fromkeys(committers + missing), steps)

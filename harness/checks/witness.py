@@ -17,6 +17,8 @@ _ENACTED: dict[str, Outcome] = {
     StoreEvent.FAILED: Outcome.ABORT,
 }
 _HINDRANCES = (StoreEvent.WAIT, StoreEvent.REFUSED, StoreEvent.FAILED)
+_ANSWERS = frozenset((Kind.YES, Kind.NO, Kind.READ_ONLY, Kind.ALIVE))
+_BINDING = (Kind.PREPARE, Kind.ABORT)
 
 
 class _Undo(NamedTuple):
@@ -140,6 +142,8 @@ class Witness:
     _impose = _deny
 
     def _send(self, step: Step) -> None:
+        if step.kind not in _ANSWERS:
+            return
         if step.kind == Kind.YES and self.voter == self.node:
             self._vouch(self.about(step.txn))
         if step.kind == Kind.YES or (step.kind == Kind.READ_ONLY and self.about(step.txn).released):
@@ -169,7 +173,7 @@ class Witness:
             self.turns = {**self.turns, **{key: turn + 1 for key, turn in wrote.items()}}
 
     def _recv(self, step: Step) -> None:
-        if step.kind in (Kind.PREPARE, Kind.ABORT) and step.txn in self.holding:
+        if step.kind in _BINDING and step.txn in self.holding:
             self.about(step.txn).bound = True
 
     def _log(self, step: Step) -> None:
@@ -214,7 +218,9 @@ class Witness:
         facts = self.about(step.txn)
         if step.kind in _HINDRANCES or "why" in (step.detail or NOTHING):
             facts.hindered = True
-        if step.kind == StoreEvent.BEGIN:
+        if outcome := _ENACTED.get(step.kind):
+            self._conclude(step.txn, outcome, step)
+        elif step.kind == StoreEvent.BEGIN:
             facts.writes, facts.reads, facts.prepared = {}, None, False
             facts.rerun = facts.bound and (facts.released or bool(facts.decisions))
         elif step.kind == StoreEvent.DONE:
@@ -226,8 +232,6 @@ class Witness:
         elif step.kind == StoreEvent.RELEASED and not facts.writes:
             self._consent(facts)
             facts.writes, facts.reads, facts.released, facts.bound = None, None, True, True
-        elif step.kind in _ENACTED:
-            self._conclude(step.txn, _ENACTED[step.kind], step)
 
     def _consent(self, facts: Facts) -> None:
         if not facts.rerun:
@@ -322,7 +326,8 @@ class Witness:
             return  # Only revived work was rolled back.
         if outcome not in facts.decisions:
             facts.decisions[outcome] = step
-            self.decided.append(txn)
+            if self.decided[-1:] != [txn]:
+                self.decided.append(txn)
 
 
 def _public(keys: Iterable[str]) -> list[str]:

@@ -44,7 +44,8 @@ class Client:
                 self._running = [self._queue.popleft()]
                 continue
             if len(self._running) >= self._width:
-                self._running = list(filter(self._is_unsettled, self._running))
+                flying = self._recorder.wire.txns
+                self._running = [t for t in self._running if t.id in flying or self._is_held(t)]
             if len(self._running) >= self._width or (txn.home in self._returning and not stuck):
                 break
             self._running.append(self._queue.popleft())
@@ -56,10 +57,8 @@ class Client:
         if self._recorder.submit(txn, self._cluster.now()):
             self._cluster.deliver(txn.home, txn.submission())
 
-    def _is_unsettled(self, txn: Transaction) -> bool:
+    def _is_held(self, txn: Transaction) -> bool:
         recorder = self._recorder
-        if recorder.wire.carries(txn.id):
-            return True
         for node, witness in recorder.ledger.witnesses.items():
             will_recover = node in self._returning or node in recorder.links.up
             if txn.id in witness.holding or (

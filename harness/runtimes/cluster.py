@@ -6,8 +6,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from actors import wal
+from actors.audit import Audit
 from actors.disk import Disk
-from actors.host import Audit
 from actors.protocol import Settings
 from actors.step import Gate, Input, Stop
 from actors.stores.restart import checkpoint_of

@@ -8,8 +8,8 @@ from collections.abc import Callable
 from operator import attrgetter
 from typing import Any
 
+from actors.audit import Audit
 from actors.disk import Disk, InjectedDiskError
-from actors.host import Audit
 from actors.process.control import Command
 from actors.step import Gate, Input, Step, Stop
 from actors.stores.store import Survey

@@ -4,8 +4,9 @@ from collections import deque
 from collections.abc import Callable
 from typing import Protocol
 
+from actors.audit import Audit
 from actors.disk import Disk, MemoryDisk
-from actors.host import Audit, Host
+from actors.host import Host
 from actors.step import Gate, Input, Step, Stop
 from actors.stores.store import Survey
 from actors.timers import Timers

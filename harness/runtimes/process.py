@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from operator import attrgetter
 from typing import Any
 
+from actors.audit import Audit
 from actors.disk import Disk
-from actors.host import Audit
 from actors.process.control import Command
 from actors.step import Gate, Input, Phase, Step, Stop, Verb
 from actors.stores.store import Survey

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable
 
-from actors.step import Step, Verb
+from actors.step import RECV, SEND, SUBMIT, TIMEOUT, Step, Verb
 from actors.vocabulary import Body
 from faults.links import Links
 from faults.triggers import Trigger
@@ -40,22 +40,22 @@ class Recorder:
 
     def record(self, step: Step) -> None:
         self.trace.append(step)
-        if step.clock > self.clock:
-            self.clock = step.clock
+        node, verb, kind, peer, txn, _, clock, time, ref = step
+        if clock > self.clock:
+            self.clock = clock
         self.ledger.observe(step)
-        verb = step.verb
         if verb in _PROGRESS:
-            self.progress(step.time)
-        elif verb == Verb.SEND:
-            self.dispatch(step, step.time)
-        elif verb == Verb.RECV:
-            self.wire.remove((step.peer, step.ref))
-        elif verb == Verb.TIMEOUT:
-            self.rounds[step.node, step.txn, step.kind] += 1
-        elif verb == Verb.SUBMIT:
-            self.wire.remove(("", self._submissions.pop(step.txn)))
-        elif verb == Verb.READY:
-            self.dormant.pop(step.node, None)
+            self.progress(time)
+        elif verb == SEND:
+            self.dispatch(step, time)
+        elif verb == RECV:
+            self.wire.remove((peer, ref))
+        elif verb == TIMEOUT:
+            self.rounds[node, txn, kind] += 1
+        elif verb == SUBMIT:
+            self.wire.remove(("", self._submissions.pop(txn)))
+        elif self.dormant and verb == Verb.READY:
+            self.dormant.pop(node, None)
 
     def note(
         self, now: float, verb: Verb, kind: str, detail: Body | None = None, txn: str = ""

@@ -6,7 +6,7 @@ order in which it was sent, except for what is listed for later.
 """
 
 from collections import Counter, deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from math import inf
 from typing import Any, NamedTuple
 
@@ -172,8 +172,12 @@ class ScheduledCluster(SimCluster):
                 return None
         return stop
 
-    def _record(self, step: Step) -> None:
-        super()._record(step)
+    def _record(self, steps: Iterable[Step]) -> None:
+        for step in steps:
+            super()._record([step])
+            self._tick_off(step)
+
+    def _tick_off(self, step: Step) -> None:
         if self._script and step.verb in GATED:
             if self._is_next(step):
                 self._script.popleft()

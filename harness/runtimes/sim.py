@@ -9,10 +9,11 @@ from itertools import count
 from math import inf
 from typing import Any
 
+from actors.audit import Audit
 from actors.disk import Disk, InjectedDiskError
 from actors.heartbeat import BEATS_PER_TIMEOUT, Heartbeats
-from actors.host import Audit, RoleError
-from actors.step import Gate, Input, Step, Stop, Verb
+from actors.host import RoleError
+from actors.step import SEND, Gate, Input, Step, Stop, Verb
 from actors.stores.store import Survey
 from harness.errors import ProtocolError
 from harness.runtimes.cluster import Cluster, DiskFailure
@@ -173,13 +174,14 @@ class SimCluster(Cluster):
         return stop
 
     def _publish(self, node: Node) -> None:
-        for step in node.host.take_steps():
-            self._record(step)
+        self._record(node.host.take_steps())
 
-    def _record(self, step: Step) -> None:
-        self.recorder.record(step)
-        if step.verb == Verb.SEND and (step.node, step.clock) in self.recorder.wire:
-            self._post(step.node, self._nodes[step.peer], self._arrive, Input.receiving(step))
+    def _record(self, steps: Iterable[Step]) -> None:
+        record, wire = self.recorder.record, self.recorder.wire
+        for step in steps:
+            record(step)
+            if step.verb == SEND and (step.node, step.clock) in wire:
+                self._post(step.node, self._nodes[step.peer], self._arrive, Input.receiving(step))
 
     # Events. Each is for one incarnation, and is dropped if that has died.
 
@@ -198,7 +200,7 @@ class SimCluster(Cluster):
             delay *= _STRAGGLER_FACTOR
         arrival = max(self._now + delay, self._link_busy.get(link, 0.0), node.not_before)
         self._link_busy[link] = arrival
-        self._schedule(arrival, handle, node, argument)
+        heappush(self._events, (arrival, next(self._order), handle, node, argument))
         return arrival
 
     def _hand_over(self, node: Node, sender: str, item: Input) -> float:
@@ -211,7 +213,8 @@ class SimCluster(Cluster):
 
     def _arrive(self, node: Node, item: Input) -> None:
         if (item.peer, item.ref) in self.recorder.wire:  # Else a fault has taken it.
-            self._feed(node, [item])
+            node.host.inbox.append(item)
+            self._runnable.append(node)
 
     def _feed(self, node: Node, items: list[Input]) -> None:
         if items:

@@ -19,15 +19,14 @@ class Wire:
         self._extra_copies: Counter[Key] = Counter()
         self._relayed: set[Key] = set()
         self._per_txn: dict[str, int] = {}
+        self.txns = self._per_txn.keys()
+        """Those that have a message under way."""
 
     def __contains__(self, key: Key) -> bool:
         return key in self._sends
 
     def __len__(self) -> int:
         return len(self._sends)
-
-    def carries(self, txn: str) -> bool:
-        return txn in self._per_txn
 
     def sends(self) -> list[Step]:
         return list(self._sends.values())
@@ -46,9 +45,8 @@ class Wire:
             return
         txn = self._sends.pop(key).txn
         self._relayed.discard(key)
-        self._per_txn[txn] -= 1
-        if not self._per_txn[txn]:
-            del self._per_txn[txn]
+        if others := self._per_txn.pop(txn) - 1:
+            self._per_txn[txn] = others
 
     def recall(self, send: Step) -> bool:
         """Take a message off the wire before it has left its sender. False if that is too late."""

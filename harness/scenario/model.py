@@ -58,6 +58,12 @@ class Transaction:
     def nodes(self) -> tuple[str, ...]:
         return tuple(spec.name for spec in self.cast)
 
+    @cached_property
+    def voters(self) -> tuple[str, ...]:
+        """The nodes whose yes a commit needs."""
+        stores = [spec for spec in self.cast if spec.database]
+        return tuple([spec.name if self.local else spec.voter or spec.name for spec in stores])
+
     @property
     def copies(self) -> dict[str, str]:
         """Each node that must run its operations, and whose database that is."""

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
-from actors.host import Audit
+from actors.audit import Audit
 from faults.kinds import MESSAGE_FAULTS, Do
 from harness import runner
 from harness.conduct.conductor import Conductor, boot

@@ -8,7 +8,7 @@ those still stand, and it works under every protocol.
 from collections.abc import Mapping, Sequence
 from typing import Any, Protocol, Self
 
-from actors.host import Audit
+from actors.audit import Audit
 from actors.vocabulary import WRITES, Action, Op
 from harness.errors import ScenarioError, TransactionError
 from harness.scenario import Scenario

@@ -11,8 +11,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from actors import wal
+from actors.audit import Audit
 from actors.disk import MemoryDisk
-from actors.host import Audit, Host, RoleError
+from actors.host import Host, RoleError
 from actors.step import GATED, Input, Pattern, Phase, Step, Stop, Verb
 from actors.timers import LOCK_TIMER
 from harness.scenario import Scenario
