@@ -1,46 +1,63 @@
 """The shipped protocols. They do no I/O, and have no clock or randomness of their own."""
 
-from actors.protocol import Protocol
-from actors.protocols import emulated, merged, presumed, switching
-from actors.protocols.four_phase import FourPhaseCommit
-from actors.protocols.three_phase import ThreePhaseCommit
-from actors.protocols.three_phase.own_log import OwnLogCommit
-from actors.protocols.two_phase import TwoPhaseCommit
-from actors.protocols.two_phase.decentralized import DecentralizedCommit
-from actors.protocols.two_phase.hierarchical import HierarchicalCommit
-from actors.protocols.two_phase.linear import LinearCommit
-from actors.protocols.xa import XOpen
+from collections.abc import Iterator, Mapping
+from importlib import import_module
 
-PROTOCOLS: dict[str, Protocol] = {
-    protocol.name: protocol
-    for protocol in (
-        TwoPhaseCommit(),
-        HierarchicalCommit(),
-        DecentralizedCommit(),
-        LinearCommit(),
-        ThreePhaseCommit(),
-        OwnLogCommit(),
-        FourPhaseCommit(),
-        XOpen(),
-        merged.MergedTwoPhaseCommit(),
-        merged.MergedThreePhaseCommit(),
-        merged.NaiveMerge(),
-        merged.PollingMerge(),
-        merged.PrintedMerge(),
-        presumed.PresumedNothing(),
-        presumed.PresumedAbort(),
-        presumed.PresumedCommit(),
-        presumed.PresumedAny(),
-        presumed.ForgetfulMix(),
-        presumed.HoardingMix(),
-        switching.PerTransaction(),
-        switching.PerParticipant(),
-        switching.PerCoordinator(),
-        emulated.TwoPhaseAgent(),
-        emulated.CommitGraph(),
-        emulated.EmulatedCommit(),
-        emulated.SchemeOne(),
-        emulated.SchemeTwo(),
-        emulated.AbortBased(),
-    )
+from actors.protocol import Protocol
+
+_HOMES = {
+    "2pc": "two_phase:TwoPhaseCommit",
+    "hierarchical-2pc": "two_phase.hierarchical:HierarchicalCommit",
+    "decentralized-2pc": "two_phase.decentralized:DecentralizedCommit",
+    "linear-2pc": "two_phase.linear:LinearCommit",
+    "3pc": "three_phase:ThreePhaseCommit",
+    "3pc-own-log": "three_phase.own_log:OwnLogCommit",
+    "4pc": "four_phase:FourPhaseCommit",
+    "xa": "xa:XOpen",
+    "merged-2pc": "merged:MergedTwoPhaseCommit",
+    "merged-3pc": "merged:MergedThreePhaseCommit",
+    "merged-3pc-naive": "merged:NaiveMerge",
+    "merged-3pc-polling": "merged:PollingMerge",
+    "merged-3pc-as-printed": "merged:PrintedMerge",
+    "presumed-nothing": "presumed:PresumedNothing",
+    "presumed-abort": "presumed:PresumedAbort",
+    "presumed-commit": "presumed:PresumedCommit",
+    "presumed-any": "presumed:PresumedAny",
+    "mixed-forgetful": "presumed:ForgetfulMix",
+    "mixed-hoarding": "presumed:HoardingMix",
+    "switch-per-transaction": "switching:PerTransaction",
+    "switch-per-participant": "switching:PerParticipant",
+    "switch-per-coordinator": "switching:PerCoordinator",
+    "2pc-agent": "emulated:TwoPhaseAgent",
+    "commit-graph": "emulated:CommitGraph",
+    "e2pc": "emulated:EmulatedCommit",
+    "msr-e2pc-1": "emulated:SchemeOne",
+    "msr-e2pc-2": "emulated:SchemeTwo",
+    "abort-based-e2pc": "emulated:AbortBased",
 }
+
+
+class _Registry(Mapping[str, Protocol]):
+    """Imports a family when one of its protocols is looked up, since a run needs few of them."""
+
+    def __init__(self) -> None:
+        self._protocols: dict[str, Protocol | None] = dict.fromkeys(_HOMES)
+
+    def __getitem__(self, name: str) -> Protocol:
+        if (protocol := self._protocols[name]) is None:
+            module, _, kind = _HOMES[name].partition(":")
+            protocol = getattr(import_module(f"{__name__}.{module}"), kind)()
+            self._protocols[name] = protocol
+        return protocol
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._protocols
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._protocols)
+
+    def __len__(self) -> int:
+        return len(self._protocols)
+
+
+PROTOCOLS: Mapping[str, Protocol] = _Registry()

@@ -6,6 +6,7 @@ from actors.protocols import PROTOCOLS
 from actors.protocols.two_phase.participant import Participant
 from tests import lax_protocols as roles
 from tests.broken_protocols import AbortsWhenImpatient, Flawed
+from tests.registry import ship
 from tests.traces import broken
 from tests.transfers import OPS, SOON, fault, simulated, transfer
 
@@ -19,7 +20,7 @@ class Declared(Flawed):
 @pytest.fixture
 def declared(monkeypatch):
     def run(role, *faults, **top):
-        monkeypatch.setitem(PROTOCOLS, "flawed", Declared(role))
+        ship(monkeypatch, "flawed", Declared(role))
         return simulated(transfer(*faults, protocol="flawed", **top))
 
     return run

@@ -6,7 +6,6 @@ from dataclasses import replace
 import pytest
 
 import harness
-from actors.protocols import PROTOCOLS
 from actors.protocols.two_phase.participant import Participant
 from harness import cli
 from harness.checks import CHECKS
@@ -16,6 +15,7 @@ from harness.scenario.write import dump
 from tests import broken_protocols as roles
 from tests.federations import KINDS, federation
 from tests.lax_protocols import LetsReadersGo, VotesUnasked
+from tests.registry import ship
 from tests.traces import broken, records
 from tests.transfers import OPS, SOON, TRANSFERRED, fault, simulated, transfer
 
@@ -23,7 +23,7 @@ from tests.transfers import OPS, SOON, TRANSFERRED, fault, simulated, transfer
 @pytest.fixture
 def flawed(monkeypatch):
     def scenario(role, *faults, non_blocking=False, **top):
-        monkeypatch.setitem(PROTOCOLS, "flawed", roles.Flawed(role, non_blocking))
+        ship(monkeypatch, "flawed", roles.Flawed(role, non_blocking))
         return transfer(*faults, protocol="flawed", **top)
 
     return scenario

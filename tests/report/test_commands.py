@@ -10,7 +10,6 @@ from xml.etree import ElementTree
 
 import pytest
 
-from actors.protocols import PROTOCOLS
 from harness import HarnessError, runner
 from harness.report.diagram.drawing import for_script
 from harness.report.diagram.story import Story
@@ -19,6 +18,7 @@ from harness.scenario.write import dump
 from tests.broken_protocols import DividesByZero, Flawed
 from tests.conftest import COMMAND, PATIENCE_SECONDS, ROOT, environment
 from tests.harness.test_life_cycle import wait_until
+from tests.registry import ship
 from tests.report.conftest import STORED, rendered
 from tests.transfers import fault, transfer
 
@@ -101,7 +101,7 @@ def test_a_report_never_runs_the_protocol_that_a_scenario_names(cli, stored, tmp
 
 
 def test_a_run_whose_protocol_raises_gets_a_report_and_a_junit_failure(cli, monkeypatch):
-    monkeypatch.setitem(PROTOCOLS, "flawed", Flawed(DividesByZero))
+    ship(monkeypatch, "flawed", Flawed(DividesByZero))
     Path("mine.toml").write_text(dump(transfer(protocol="flawed")))
     assert cli("run", "mine.toml", *SIM, "--report", "--junit", "out.xml").returncode == 1
     page = Path("indoubt-runs/mine-1/report.html").read_text(encoding="utf-8")

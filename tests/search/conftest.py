@@ -6,10 +6,10 @@ from functools import partial
 import pytest
 from typer.testing import CliRunner
 
-from actors.protocols import PROTOCOLS
 from harness.cli import app
 from harness.scenario.write import dump
 from tests.broken_protocols import Flawed
+from tests.registry import ship
 
 
 def search_in(folder, *arguments):
@@ -36,7 +36,7 @@ def register(monkeypatch):
     """Makes 2PC with this role the protocol `flawed`."""
 
     def call(role, non_blocking=False):
-        monkeypatch.setitem(PROTOCOLS, "flawed", Flawed(role, non_blocking))
+        ship(monkeypatch, "flawed", Flawed(role, non_blocking))
         return "flawed"
 
     return call

@@ -7,8 +7,8 @@ import pytest
 
 import harness
 from actors.check import Check
-from actors.protocols import PROTOCOLS
 from actors.protocols.two_phase import TwoPhaseCommit
+from tests.registry import ship
 from tests.transfers import TRANSFERRED, fault, simulated, transfer
 
 PAIR = {"databases": {"a": {}, "b": {}}, "transactions": [{"ops": ["a.x += 1", "b.x += 1"]}]}
@@ -43,7 +43,7 @@ def checked(monkeypatch):
     def scenario(checks, *faults, **top):
         protocol = TwoPhaseCommit()
         protocol.name, protocol.checks = "checked", checks
-        monkeypatch.setitem(PROTOCOLS, "checked", protocol)
+        ship(monkeypatch, "checked", protocol)
         return transfer(*faults, protocol="checked", **top)
 
     return scenario

@@ -5,8 +5,8 @@ import json
 import pytest
 
 import harness
-from actors.protocols import PROTOCOLS
 from harness.scenario.write import dump
+from tests.registry import ship
 from tests.stores.installed import require
 from tests.stores.one_phase import OnePhase
 from tests.transfers import NEVER, SOON, fault, transfer
@@ -31,7 +31,7 @@ def passing(scenario, out, runtime="process"):
 @pytest.fixture
 def one_phase(monkeypatch):
     def scenario(store, count, *faults, flag="", **top):
-        monkeypatch.setitem(PROTOCOLS, "one-phase", OnePhase(flag))
+        ship(monkeypatch, "one-phase", OnePhase(flag))
         txns = [{"ops": ["a.x -= 10"], "local": True}] * count
         return on(store, txns, *faults, protocol="one-phase", **top)
 
