@@ -1,5 +1,6 @@
 """The trace file: a versioned header, then one msgpack array a step."""
 
+import io
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -17,6 +18,10 @@ def create(path: Path) -> None:
 
 def pack(steps: Iterable[Step]) -> bytes:
     return b"".join(map(packing.pack, steps))
+
+
+def unpack(packed: bytes) -> list[Step]:
+    return list(map(Step._make, msgpack.Unpacker(io.BytesIO(packed), use_list=False)))
 
 
 def read(path: Path) -> Iterator[Step]:

@@ -25,7 +25,8 @@ _MOST_RUNS = 10**9
 _LONGEST_TIMEOUT_SECONDS = 360
 _NODES_OF_A_SMALL_CLUSTER = 4
 _SECONDS_FOR_A_NODE = 0.04
-"""More processes on the same cores answer later, and a soak of time-outs alone shows little."""
+_SECONDS_FOR_A_CLIENT = 0.004
+"""More work on the same cores is answered later, and a soak of time-outs alone shows little."""
 
 
 def soak(
@@ -79,6 +80,7 @@ def soak(
     from harness.search.soak.campaign import Campaign, Effort
     from harness.search.soak.rounds import Rounds
     from harness.search.soak.tally import Tally
+    from harness.search.soak.workload import FEW_CLIENTS
 
     if (target is None) == (protocol is None):
         raise ScenarioError("it is not clear what to soak. Give either a scenario or --protocol.")
@@ -104,8 +106,9 @@ def soak(
     if timeout is not None:
         searching.duration(timeout, "--timeout", MIN_TIMEOUT_SECONDS, _LONGEST_TIMEOUT_SECONDS)
     elif runtime == "process" and not sample.heartbeats:
-        further = max(0, len(sample.nodes) - _NODES_OF_A_SMALL_CLUSTER)
-        timeout = f"{sample.settings.timeout + further * _SECONDS_FOR_A_NODE:.3f}s"
+        more = max(0, len(sample.nodes) - _NODES_OF_A_SMALL_CLUSTER) * _SECONDS_FOR_A_NODE
+        more += max(0, clients - FEW_CLIENTS) * _SECONDS_FOR_A_CLIENT
+        timeout = f"{sample.settings.timeout + more:.3f}s"
     if timeout is not None:
         order = replace(order, top={**order.top, "timeout": timeout})
     kinds = orders.survivable(sample)

@@ -8,7 +8,7 @@ from typing import Any
 from actors.audit import Audit
 from actors.disk import Disk
 from actors.process.control import Command
-from actors.step import Gate, Input, Phase, Step, Stop, Verb
+from actors.step import RECV, Gate, Input, Phase, Step, Stop
 from actors.stores.store import Survey
 from harness.errors import HarnessError
 from harness.folder import RunFolder
@@ -179,7 +179,7 @@ class ProcessCluster(Cluster):
             early: list[Step] = []
             waiting: set[str] = set()
             for step in sorted(board.steps, key=attrgetter("time")):
-                is_early = step.verb == Verb.RECV and (step.peer, step.ref) not in wire
+                is_early = step.verb == RECV and (step.peer, step.ref) not in wire
                 if is_early or step.node in waiting:
                     waiting.add(step.node)
                     early.append(step)

@@ -218,7 +218,7 @@ class Switchboard:
             if type(item) is tuple:
                 line.idle = False
                 line.traced_bytes += size
-                self.steps.append(step := Step._make(item))
+                self.steps.append(step := tuple.__new__(Step, item))
                 self._traced[line.name] = step.clock
             else:
                 self._take_report(line, *item.popitem())

@@ -1,6 +1,7 @@
 """Writing a scenario file."""
 
 import contextlib
+import re
 import tomllib
 from collections.abc import Mapping, Set
 from pathlib import Path
@@ -12,6 +13,10 @@ from harness.scenario.fields import keyword
 from harness.scenario.model import Scenario
 from harness.scenario.naming import OwnProtocol, seen_from
 from harness.scenario.schema import FORMAT
+
+# A soak writes each round, and most of what it writes needs no quoting or escaping.
+_BARE = re.compile(r"[A-Za-z0-9_-]+")
+_PLAIN = re.compile(r"[A-Za-z0-9 _.:#<>=+-]*")
 
 
 def to_toml(scenario: Scenario, folder: Path | None = None) -> str:
@@ -65,10 +70,14 @@ def _lines(table: Mapping[str, Any]) -> str:
 
 
 def _key(key: str) -> str:
-    return tomli_w.dumps({key: 0}).removesuffix(" = 0\n")
+    return key if _BARE.fullmatch(key) else tomli_w.dumps({key: 0}).removesuffix(" = 0\n")
 
 
 def _inline(value: Any) -> str:
+    if type(value) is int:
+        return str(value)
+    if type(value) is str and _PLAIN.fullmatch(value):
+        return f'"{value}"'
     if isinstance(value, Mapping):
         pairs = ", ".join(f"{_key(key)} = {_inline(item)}" for key, item in value.items())
         return f"{{ {pairs} }}" if pairs else "{}"

@@ -6,6 +6,7 @@ import pickle
 import pytest
 
 from actors.step import Step
+from harness.doubt import windows
 from harness.search.soak.series import MOST_SLOTS, Series
 from harness.search.soak.tally import Tally
 
@@ -32,7 +33,8 @@ def totals(series):
 
 def test_each_event_lands_in_the_slot_of_its_time():
     series = Series()
-    series.count(transaction("t1", 10.5, 100) + transaction("t2", 20, 1))
+    trace = transaction("t1", 10.5, 100) + transaction("t2", 20, 1)
+    series.count(trace, windows(trace))
     plot = series.plot()
     assert (plot.slot_seconds, len(plot.slots)) == (1, 111)
     assert [n for n, slot in enumerate(plot.slots) if slot.committed] == [20, 60]
@@ -45,7 +47,7 @@ def test_each_event_lands_in_the_slot_of_its_time():
 def test_a_series_that_is_ten_times_as_long_is_no_larger_and_loses_nothing():
     series, sizes = Series(), []
     for number in range(1, 3001):
-        series.count(transaction("t", number, 0.5))
+        series.count(trace := transaction("t", number, 0.5), windows(trace))
         if number in (300, 3000):
             sizes.append(len(pickle.dumps(series)))
     assert len(series.plot().slots) <= MOST_SLOTS
@@ -59,7 +61,7 @@ def test_seeds_of_any_length_add_up_however_they_are_shared_among_jobs():
     for share in (lengths[:2], [], lengths[2:3], lengths[3:]):
         job = Tally()
         for length in share:
-            (seed := Tally()).count(transaction("t1", 0, length))
+            (seed := Tally()).count(transaction("t1", 0, length), "ab")
             job.add(seed)
         whole.add(job)
     assert totals(whole.series) == pytest.approx((6, 6, sum(lengths)), rel=1e-3)

@@ -16,7 +16,7 @@ from harness.runtimes.recorder import Recorder
 from harness.search.soak import order as orders
 from harness.search.soak.rounds import Rounds
 from harness.search.soak.session import Session
-from harness.search.soak.tally import Tally, milliseconds
+from harness.search.soak.tally import Tally
 from harness.search.soak.workload import transaction
 from tests import broken_protocols as roles
 from tests.search.conftest import search_in
@@ -92,7 +92,7 @@ def test_lockstep_counts_what_the_simulator_counts(search, runs):
 def test_rounds_on_the_same_processes_leave_a_bounded_window_of_traces_and_facts(
     tmp_path, monkeypatch
 ):
-    monkeypatch.setattr("harness.search.soak.session.ROUNDS_KEPT", 2)
+    monkeypatch.setattr("harness.search.soak.evidence.ROUNDS_KEPT", 2)
     order = replace(orders.of_protocol("3pc", 3, 2, "process"), faults=("kill", "corrupt"))
     rounds = Rounds(order, 1)
     folder = RunFolder.create(tmp_path, rounds.scenario, "process")
@@ -101,6 +101,7 @@ def test_rounds_on_the_same_processes_leave_a_bounded_window_of_traces_and_facts
     try:
         session = Session(rounds, cluster, folder)
         assert [session.play_round(short=False) for _ in range(5)] == [None] * 5
+        session.leave_evidence()
     finally:
         cluster.close()
     files = [folder.path / "trace", *folder.path.glob("nodes/*/trace")]
@@ -204,7 +205,7 @@ def test_a_files_coordinators_and_detector_are_kept(search):
 
 def test_every_transaction_keeps_the_total_and_every_kind_occurs():
     dice = random.Random(0)
-    tables = [transaction(dice, f"t{n}", list("abc"), ["coordinator"]) for n in range(300)]
+    tables = [transaction(dice, f"t{n}", list("abc"), "xyz", ["coordinator"]) for n in range(300)]
     txns = harness.load(transfer(transactions=tables)).transactions
     writes = [
         [op.amount for ops in txn.work.values() for op in ops if op.action == Action.ADD]
@@ -219,11 +220,35 @@ def test_every_transaction_keeps_the_total_and_every_kind_occurs():
 def test_times_are_taken_from_the_trace_to_within_five_per_cent(tmp_path):
     slow = {"do": "delay", "on": "b: send YES", "for": "400ms"}
     tally = Tally()
-    tally.count(harness.run(transfer(slow), runtime="sim", out=tmp_path).trace)
-    assert (tally.latency.total(), tally.doubt.total()) == (1, 3)
-    assert 400 <= milliseconds(tally.latency)["p50"] <= 435
-    assert 395 <= milliseconds(tally.doubt)["max"] <= 435
+    tally.count(harness.run(transfer(slow), runtime="sim", out=tmp_path).trace, "abc")
+    assert (tally.series.latency().total(), tally.doubt.total()) == (1, 3)
+    assert 400 <= tally.latency_ms()["p50"] <= 435
+    assert 395 <= tally.in_doubt_ms()["max"] <= 435
     assert list(tally.struck) == [("b", "send", "YES")]
+
+
+def test_behind_an_agent_the_doubt_is_the_agents_and_lasts_from_its_vote(tmp_path):
+    slow = {"do": "delay", "on": "coordinator: send COMMIT to b.agent", "for": "100ms"}
+    result = harness.run(transfer(slow, protocol="2pc-agent"), runtime="sim", out=tmp_path)
+    tally = Tally()
+    tally.count(result.trace, ["a.agent", "b.agent", "c.agent"])
+    assert tally.doubt.total() == 3
+    assert 100 <= tally.in_doubt_ms()["max"] <= 115
+
+
+def test_many_clients_get_accounts_enough_that_most_transfers_commit(search):
+    options = "--protocol 2pc --runtime sim --runs 5 --faults none --clients 64"
+    report = search("soak", *options.split())
+    assert report["committed"] > 2 * report["aborted"]
+
+
+def test_rounds_grow_up_to_a_bound_but_only_without_faults():
+    def sizes(*faults):
+        rounds = Rounds(replace(orders.of_protocol("2pc", 2, 1, "process"), faults=faults), 0)
+        return [len(rounds.draw(rounds.opening, short=False)["transactions"]) for _ in range(11)]
+
+    assert sizes() == [*range(6, 61, 6), 60]
+    assert sizes("kill") == [6] * 11
 
 
 @pytest.mark.long

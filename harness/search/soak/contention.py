@@ -13,11 +13,11 @@ from faults.kinds import Do
 from harness.scenario import Scenario
 from harness.scenario.model import COORDINATOR
 from harness.search.soak.mischief import duration
-from harness.search.soak.workload import ACCOUNTS
+from harness.search.soak.workload import accounts
 
 Table = dict[str, Any]
 
-_ALL = tuple(ACCOUNTS)
+_ALL = tuple(accounts(clients=1))
 _GLOBAL, _LOCAL = _ALL[:3], _ALL[3:5]
 CLASSES = {**dict.fromkeys(_LOCAL, "local"), _ALL[5]: "exclusive"}
 _TRESPASSERS = 0.1

@@ -68,18 +68,20 @@ def _run(job: Job, seed: int, result: Yield, progress: Callable[[Tally], None]) 
         cluster = RUNTIMES[runtime](scenario, Recorder(scenario, folder.keep), folder)
     with closing(cluster):
         session = Session(rounds, cluster, folder)
-        end = time.monotonic() + (job.seconds or 0.0)
+        end, is_clean = time.monotonic() + (job.seconds or 0.0), False
         try:
             while not (failure := session.play_round(short=job.seconds is None)):
                 progress(session.tally)
                 if time.monotonic() >= end:
                     break
-            result.failure = failure
+            result.failure, is_clean = failure, not failure
         except KeyboardInterrupt:
             result.failure = session.failure()
             raise
         finally:
             result.tally.add(session.tally)
+            if not is_clean:
+                session.leave_evidence()
     if folder and not result.failure:
         shutil.rmtree(folder.path)
         (folder.path.parent / "latest").unlink(missing_ok=True)

@@ -8,10 +8,10 @@ import random
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from actors.step import Step, Verb
+from actors.step import GATED, Step, Verb
 from faults.kinds import DECISIONS, DISK_ERRORS, MESSAGE_FAULTS, STORE_FAULTS, Do
+from faults.notation import spell
 from harness.scenario import Scenario
-from harness.search.anchors import named
 from harness.search.trial import Document, attempt
 
 _WEIGHTS = {Do.KILL: 8, Do.POWER_OFF: 3, Do.PARTITION: 2}
@@ -54,18 +54,18 @@ class Mischief:
 
     def _target(self, do: str, trace: Sequence[Step]) -> tuple[Step, str] | None:
         """Each kind of step is equally likely, however often it occurs."""
-        kinds: dict[tuple[str, str], list[tuple[Step, str]]] = {}
-        for step, name in named(trace):
+        nodes = self._stores() if do in STORE_FAULTS else self._scenario.names
+        verbs = (Verb.SEND,) if do in MESSAGE_FAULTS else GATED
+        kinds: dict[tuple[str, str], list[int]] = {}
+        for index, step in enumerate(trace):
             if step.verb == Verb.FAULT:
                 kinds.clear()
-            elif name and self._suits(do, step):
-                kinds.setdefault((step.verb, step.kind), []).append((step, name))
-        return self._dice.choice(self._dice.choice(list(kinds.values()))) if kinds else None
-
-    def _suits(self, do: str, step: Step) -> bool:
-        if do in STORE_FAULTS:
-            return step.node in self._stores()
-        return step.verb == Verb.SEND or do not in MESSAGE_FAULTS
+            elif step.verb in verbs and step.node in nodes:
+                kinds.setdefault((step.verb, step.kind), []).append(index)
+        if not kinds:
+            return None
+        step = trace[index := self._dice.choice(self._dice.choice(list(kinds.values())))]
+        return step, spell(step, sum(other[:5] == step[:5] for other in trace[: index + 1]))
 
     def _stores(self) -> list[str]:
         return [node.name for node in self._scenario.nodes if node.database]

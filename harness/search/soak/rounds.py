@@ -17,6 +17,8 @@ from harness.search.trial import Document
 Data = Mapping[str, Mapping[str, int]]
 
 _TRANSACTIONS_PER_CLIENT = 6
+_MOST_PER_CLIENT = 60
+_MOST_IN_A_ROUND = 1_000
 _TRANSACTIONS_PER_CHAIN = 4
 _MOST_CHAINS = 8
 _SHARE_THAT_SWITCH = 0.3
@@ -32,7 +34,10 @@ class Rounds:
         self._dice = random.Random(seed)
         self._topology: dict[str, Any] = order.topology(self._dice) | {"seed": seed}
         self._ids = (f"t{number}" for number in count(1))
-        self.opening: Data = dict.fromkeys(self._topology["databases"], workload.ACCOUNTS)
+        accounts = workload.accounts(order.clients)
+        self._accounts = list(accounts)
+        self.opening: Data = dict.fromkeys(self._topology["databases"], accounts)
+        self._size = 0
         self._coordinators = order.coordinators
         self._classes: Mapping[str, object] = {}
         first = load(self._scenario(self.opening, self._roll_call()))
@@ -53,8 +58,7 @@ class Rounds:
         dice, order = self._dice, self._order
         if self._contention and dice.random() < _SHARE_OF_SCUFFLES:
             return self._scuffle(data, self._contention)
-        size = order.clients * _TRANSACTIONS_PER_CLIENT
-        size = dice.randint(1, order.clients + 2) if short else size
+        size = dice.randint(1, order.clients + 2) if short else self._next_size()
         txns = [self._transaction(txn) for txn in islice(self._ids, size)]
         if presumptions := self.scenario.protocol.presumptions:
             for txn in txns:
@@ -71,10 +75,19 @@ class Rounds:
             faults += mischief.chain(rehearsal, seconds, last=index == victims[-1])
         return {**self._scenario(data, txns + roll_call), "faults": faults}
 
+    def _next_size(self) -> int:
+        """With no fault to repair, rounds grow, so that less time goes to stopping the nodes."""
+        clients = self._order.clients
+        usual = clients * _TRANSACTIONS_PER_CLIENT
+        most = 0 if self._order.faults else min(clients * _MOST_PER_CLIENT, _MOST_IN_A_ROUND)
+        self._size = max(usual, min(self._size + usual, most))
+        return self._size
+
     def _transaction(self, txn: str) -> dict[str, Any]:
         if self._contention and self._dice.random() < _SHARE_OF_SCUFFLES:
             return self._contention.transaction(txn)
-        return workload.transaction(self._dice, txn, list(self.opening), self._coordinators)
+        databases = list(self.opening)
+        return workload.transaction(self._dice, txn, databases, self._accounts, self._coordinators)
 
     def _scuffle(self, data: Data, contention: Contention) -> Document:
         txns, faults = contention.scuffle(list(islice(self._ids, _SCUFFLERS)))
@@ -88,7 +101,7 @@ class Rounds:
 
     def _roll_call(self) -> list[dict[str, Any]]:
         """A further coordinator is a node of a scenario only if a transaction names it."""
-        ops = [f"read {next(iter(self.opening))}.{next(iter(workload.ACCOUNTS))}"]
+        ops = [f"read {next(iter(self.opening))}.{self._accounts[0]}"]
         others = (name for name in self._coordinators if name != COORDINATOR)
         return [{"id": next(self._ids), "ops": ops, "coordinator": name} for name in others]
 

@@ -2,13 +2,13 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from actors.step import Step, StoreEvent, Verb
 from actors.vocabulary import NOTHING, Record
 from faults.kinds import Do
-from harness.doubt import windows
+from harness.doubt import Window
 from harness.search.soak.histogram import bucket, milliseconds
 
 SERIES_FILE = "series.json"
@@ -23,6 +23,7 @@ _OUTCOMES: dict[tuple[str, str], str] = {
     (Verb.DECIDE, Record.ABORT): Record.ABORT,
     (Verb.STORE, StoreEvent.COMMITTED): Record.COMMIT,
 }
+_TELLING = frozenset(map(str, (Verb.SUBMIT, Verb.FAULT, *(verb for verb, _ in _OUTCOMES))))
 _LATENCY, _FAULT, _OUTCOME, _DOUBT = range(4)
 
 
@@ -58,7 +59,7 @@ class Series:
         """Each such change times its instant. That gives the mean without visiting idle slots."""
         self._peaks: Counter[int] = Counter()
 
-    def count(self, trace: Sequence[Step]) -> None:
+    def count(self, trace: Sequence[Step], doubts: Iterable[Window]) -> None:
         """Add a round's steps. Their times are those of this series."""
         if not trace:
             return
@@ -66,7 +67,7 @@ class Series:
         counts, width = self._counts, self.width
         submitted: dict[str, float] = {}
         fired: set[int] = set()
-        for step in trace:
+        for step in [step for step in trace if step.verb in _TELLING]:
             if step.verb == Verb.SUBMIT:
                 submitted[step.txn] = step.time
             elif step.verb == Verb.FAULT and step.kind not in (Do.RESTART, Do.HEAL):
@@ -79,7 +80,7 @@ class Series:
                 if outcome == Record.COMMIT:
                     counts[slot, _LATENCY, bucket(step.time - began)] += 1
         level = 0
-        for time, change in _changes_of_doubt(trace, end):
+        for time, change in _changes_of_doubt(trace, doubts, end):
             slot, level = int(time / width), level + change
             counts[slot, _DOUBT, 0] += change
             self._moments[slot] += change * time
@@ -90,6 +91,14 @@ class Series:
         offset = math.ceil(self.seconds / other.width) * other.width
         self._reach(offset + other.seconds, other.width)
         self._absorb(other, offset)
+
+    def latency(self) -> Counter[int]:
+        """From a submission to the first decision to commit, as a histogram over all slots."""
+        histogram: Counter[int] = Counter()
+        for (_, topic, detail), count in self._counts.items():
+            if topic == _LATENCY:
+                histogram[int(detail)] += count
+        return histogram
 
     def plot(self) -> Plot:
         slots = [Slot() for _ in range(int(self.seconds / self.width) + 1)]
@@ -131,10 +140,12 @@ class Series:
             self._peaks[own] = max(self._peaks[own], other._peaks[slot])
 
 
-def _changes_of_doubt(trace: Sequence[Step], end: float) -> Iterator[tuple[float, int]]:
+def _changes_of_doubt(
+    trace: Sequence[Step], doubts: Iterable[Window], end: float
+) -> Iterator[tuple[float, int]]:
     """A transaction counts once, however many nodes are in doubt about it."""
     edges = []
-    for window in windows(trace):
+    for window in doubts:
         start = trace[window.start].time
         until = end if window.end is None else trace[window.end].time
         if until > start:

@@ -4,7 +4,6 @@ A round is judged as it ends, and again when all has been repaired. Only then is
 put aside, so a failure comes with the whole of its round.
 """
 
-import shutil
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -17,17 +16,15 @@ from harness.conduct.conductor import Conductor, boot
 from harness.errors import ProtocolError
 from harness.folder import RunFolder
 from harness.result import Findings
-from harness.runner import write_timeline
 from harness.runtimes.cluster import Cluster
 from harness.scenario import Scenario, load
 from harness.scenario.model import Property
-from harness.scenario.write import dump
 from harness.search.anchors import pinned
+from harness.search.soak.evidence import Evidence
 from harness.search.soak.rounds import Data, Rounds
 from harness.search.soak.tally import Tally
 from harness.search.trial import Document
 
-ROUNDS_KEPT = 8
 _LATE_IN_TIMEOUTS = 100
 
 
@@ -49,7 +46,8 @@ class Session:
         self._cluster = cluster
         self._recorder = cluster.recorder
         self._ledger = cluster.recorder.ledger
-        self._folder = folder
+        self._evidence = folder and Evidence(folder)
+        self._voters = {s.voter or s.name for s in rounds.scenario.nodes if s.database}
         self._data = rounds.opening
         self._round: Document = {}
         self._repairs: list[dict[str, Any]] = []
@@ -61,8 +59,8 @@ class Session:
             self._make_room()
         self._round = self._rounds.draw(self._data, short)
         self._repairs, self._steps_before_repairs = [], None
-        if self._folder:
-            self._folder.write("scenario.toml", dump(self._round))
+        if self._evidence:
+            self._evidence.begin(self._round)
         try:
             first, corrupted = self._play(load(self._round))
             last = first if self._ledger.failures else self._repair(first, corrupted)
@@ -75,7 +73,7 @@ class Session:
         self.tally.rounds += 1
         self.tally.outcomes.update(first.outcomes().values())
         self.tally.faults.update(str(course.fault.do) for course in first.courses if course.fired)
-        self.tally.count(self._recorder.trace)
+        self.tally.count(self._recorder.trace, self._voters)
         if not self._ledger.failures:
             self._audit(last.data())
         return self.failure()
@@ -85,12 +83,14 @@ class Session:
         violations, trace = self._ledger.failures, self._recorder.trace
         if not violations and not error:
             return None
-        if self._folder:
-            write_timeline(self._folder, trace)
         # Times and counts that were drawn mean little in another run, but the steps struck do.
         exact = pinned(self._round, trace[: self._steps_before_repairs])
         drafts = [self._draft(self._round["faults"]), self._draft(exact)]
         return Failure(self._rounds.scenario.seed, violations, error, drafts, trace)
+
+    def leave_evidence(self) -> None:
+        if self._evidence:
+            self._evidence.write(self._recorder.trace)
 
     def _play(self, scenario: Scenario) -> tuple[Findings, Mapping[str, bytes]]:
         conductor = Conductor(scenario, self._cluster)
@@ -139,19 +139,10 @@ class Session:
         recent = {txn["id"] for txn in self._round["transactions"]}
         known = {txn for witness in self._ledger.witnesses.values() for txn in witness.facts}
         self._ledger.retire((known | self._ledger.txns.keys()) - recent)
-        if self._folder:
-            self._put_aside(self._folder)
+        if self._evidence:
+            self._evidence.put_aside(self.tally.rounds, self._recorder.trace)
         self._recorder.trace = []
         self._cluster.drop_traces()
-
-    def _put_aside(self, folder: RunFolder) -> None:
-        """The cause of a failure may lie in an earlier round, so the last few stay readable."""
-        earlier = RunFolder(folder.path / "earlier" / str(self.tally.rounds))
-        earlier.path.mkdir(parents=True)
-        earlier.write("scenario.toml", dump(self._round))
-        write_timeline(earlier, self._recorder.trace)
-        if self.tally.rounds > ROUNDS_KEPT:
-            shutil.rmtree(earlier.path.with_name(str(self.tally.rounds - ROUNDS_KEPT)))
 
 
 def _as_kill(fault: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,14 +1,17 @@
 """What a soak has done so far, in bounded memory. Tallies of different seeds add up."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, field, fields
 
-from actors.step import GATED, Pattern, Step, StoreEvent, Verb
-from actors.vocabulary import ELECTED, NOTHING, Record
+from actors.step import GATED, Pattern, Step, Verb
+from actors.vocabulary import ELECTED, NOTHING
 from faults.notation import spell
+from harness.doubt import windows
 from harness.search.soak.histogram import bucket, milliseconds
 from harness.search.soak.series import Series
+
+_EVENTFUL = frozenset(map(str, (Verb.FAULT, Verb.NOTE, Verb.START)))
 
 
 @dataclass
@@ -19,10 +22,8 @@ class Tally:
     recoveries: int = 0
     outcomes: Counter[str] = field(default_factory=Counter)
     faults: Counter[str] = field(default_factory=Counter)
-    latency: Counter[int] = field(default_factory=Counter)
-    """From a submission to the first commit record, as a histogram."""
     doubt: Counter[int] = field(default_factory=Counter)
-    """From a database's being prepared to its knowing the outcome."""
+    """From a database's being prepared to its knowing the outcome, as a histogram."""
     taken: Counter[tuple[str, str, str]] = field(default_factory=Counter)
     """Steps by node, verb and kind."""
     struck: Counter[tuple[str, str, str]] = field(default_factory=Counter)
@@ -37,33 +38,22 @@ class Tally:
             else:
                 setattr(self, name, own + getattr(other, name))
 
-    def count(self, trace: Sequence[Step]) -> None:
-        """Add a round's steps."""
-        self.series.count(trace)
-        submitted: dict[str, float] = {}
-        prepared: dict[tuple[str, str], float] = {}
-        latest: dict[str, tuple[str, str, str]] = {}
-        for step in trace:
-            verb, detail = step.verb, step.detail or NOTHING
-            if verb in GATED:
-                latest[step.node] = step[:3]
-                self.taken[step[:3]] += 1
-                if step.kind == Record.COMMIT and step.txn in submitted:
-                    self.latency[bucket(step.time - submitted.pop(step.txn))] += 1
-            elif verb == Verb.STORE and step.kind == StoreEvent.PREPARED:
-                prepared[step.node, step.txn] = step.time
-            elif verb == Verb.STORE and step.kind in (StoreEvent.COMMITTED, StoreEvent.ABORTED):
-                if (since := prepared.pop((step.node, step.txn), None)) is not None:
-                    self.doubt[bucket(step.time - since)] += 1
-            elif verb == Verb.SUBMIT:
-                submitted[step.txn] = step.time
-            elif verb == Verb.FAULT and "node" in detail:
-                where = (
-                    tuple(detail["before"][:3]) if "before" in detail else latest[detail["node"]]
-                )
-                self.struck[where] += 1
-            self.elections += verb == Verb.NOTE and step.kind == ELECTED
-            self.recoveries += verb == Verb.START and detail["incarnation"] > 1
+    def count(self, trace: Sequence[Step], voters: Container[str]) -> None:
+        """Add a round's steps. `voters` are the databases, or the agents that vote for them."""
+        doubts = [window for window in windows(trace) if window.node in voters]
+        self.series.count(trace, doubts)
+        spans = (trace[w.end].time - trace[w.start].time for w in doubts if w.end is not None)
+        self.doubt.update(map(bucket, spans))
+        self.taken.update([step[:3] for step in trace if step.verb in GATED])
+        for index, step in [item for item in enumerate(trace) if item[1].verb in _EVENTFUL]:
+            detail = step.detail or NOTHING
+            if step.verb == Verb.FAULT and "node" in detail:
+                earlier = (trace[position] for position in reversed(range(index)))
+                own = (s for s in earlier if s.node == detail["node"] and s.verb in GATED)
+                node, verb, kind, *_ = detail.get("before") or next(own)
+                self.struck[node, verb, kind] += 1
+            self.elections += step.verb == Verb.NOTE and step.kind == ELECTED
+            self.recoveries += step.verb == Verb.START and detail["incarnation"] > 1
 
     def never_struck(self) -> list[str]:
         """The kinds of step that occurred, but never with a fault."""
@@ -75,7 +65,7 @@ class Tally:
         return [f"{verb} {kind}" for verb, kind in declared if (verb, kind) not in seen]
 
     def latency_ms(self) -> dict[str, float]:
-        return milliseconds(self.latency)
+        return milliseconds(self.series.latency())
 
     def in_doubt_ms(self) -> dict[str, float]:
         return milliseconds(self.doubt)

@@ -6,22 +6,34 @@ from typing import Any
 
 from harness.scenario.model import COORDINATOR
 
-ACCOUNTS = {f"k{number}": 1000 for number in range(6)}
-"""Each database's. They are few, so that transactions conflict."""
-
+_FEW_ACCOUNTS = 6
+FEW_CLIENTS = 4
+_ACCOUNTS_PER_FURTHER_CLIENT = 8
+_BALANCE = 1000
 _SHARES = {"transfer": 14, "refused": 2, "read-only": 2, "local": 1, "vetoed": 1}
 _MOST_DATABASES = 4
 _TOO_MUCH = 10**15
 
 
+def accounts(clients: int) -> dict[str, int]:
+    """Each database's. Transactions should conflict, but not all end in a deadlock."""
+    count = _FEW_ACCOUNTS + _ACCOUNTS_PER_FURTHER_CLIENT * max(0, clients - FEW_CLIENTS)
+    return {f"k{number}": _BALANCE for number in range(count)}
+
+
 def transaction(
-    dice: random.Random, txn: str, databases: Sequence[str], coordinators: Sequence[str]
+    dice: random.Random,
+    txn: str,
+    databases: Sequence[str],
+    names: Sequence[str],
+    coordinators: Sequence[str],
 ) -> dict[str, Any]:
+    """`names` are those of the accounts."""
     (kind,) = dice.choices(list(_SHARES), list(_SHARES.values()))
     most = min(len(databases), _MOST_DATABASES)
     count = 1 if kind == "local" else max(dice.randint(1, most), dice.randint(min(2, most), most))
     places = dice.sample(databases, count)
-    keys = [f"{place}.{dice.choice(list(ACCOUNTS))}" for place in places * (1 + (count == 1))]
+    keys = [f"{place}.{dice.choice(names)}" for place in places * (1 + (count == 1))]
     table: dict[str, Any] = {"id": txn, "ops": _transfer(dice, keys)}
     if kind == "read-only":
         table["ops"] = [f"read {key}" for key in keys]
