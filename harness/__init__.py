@@ -1,10 +1,9 @@
 """indoubt: a testbed that tells you whether a commit protocol survives a failure."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from harness.errors import HarnessError, ProtocolError, ScenarioError, TransactionError
-from harness.result import Result
-from harness.runner import run
-from harness.scenario import Scenario, load
-from harness.tm.dialogue import init
 
 __all__ = [
     "HarnessError",
@@ -17,3 +16,27 @@ __all__ = [
     "load",
     "run",
 ]
+
+_HOMES = {
+    "Result": "result",
+    "Scenario": "scenario",
+    "init": "tm.dialogue",
+    "load": "scenario",
+    "run": "runner",
+}
+
+if TYPE_CHECKING:
+    from harness.result import Result
+    from harness.runner import run
+    from harness.scenario import Scenario, load
+    from harness.tm.dialogue import init
+else:
+
+    def __getattr__(name: str) -> object:
+        """Imported on first use, so that the command starts with only what it needs."""
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

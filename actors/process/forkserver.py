@@ -14,7 +14,6 @@ import socket
 import sys
 from importlib import import_module
 
-import actors.protocols  # noqa: F401  # Imported once here, rather than by each node.
 from actors.process import node
 from actors.process.control import PID, WARDEN
 
@@ -22,7 +21,7 @@ _WANTED_OPEN_FILES = 4096
 
 
 def serve(descriptor: int, sockets_folder: str, modules: str) -> None:
-    """`modules` names what else this run's processes need, such as drivers."""
+    """`modules` names what else this run's processes need, such as roles and drivers."""
     requests = socket.socket(fileno=descriptor)
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     if 0 <= soft < _WANTED_OPEN_FILES:
@@ -33,6 +32,7 @@ def serve(descriptor: int, sockets_folder: str, modules: str) -> None:
         with contextlib.suppress(ImportError):  # The process that needs it will say why.
             import_module(module)
     gc.freeze()
+    gc.enable()  # It was off for the imports, which leave no garbage.
     # The signal that ends each. They are not yet reaped, so their pids cannot have been reused.
     children: dict[int, int] = {}
     try:

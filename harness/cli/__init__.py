@@ -1,6 +1,5 @@
 """The `indoubt` command."""
 
-import gc
 import signal
 import sys
 from typing import Annotated
@@ -17,8 +16,6 @@ from harness.cli.run import run
 from harness.cli.soak import soak
 from harness.errors import HarnessError, ProtocolError, ScenarioError
 from harness.report.terminal import complain, say
-
-_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 app = typer.Typer(
     help="Find out whether a commit protocol survives a failure.",
@@ -59,8 +56,6 @@ def _options(
 
 def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # End the nodes as Ctrl-C does.
-    # A trace is a great many small objects that all stay, so frequent collections find nothing.
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:
         app(prog_name="indoubt")
     except (ScenarioError, ProtocolError, HarnessError) as error:

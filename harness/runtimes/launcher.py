@@ -21,8 +21,8 @@ PATIENCE_SECONDS = 30.0
 # A socket's whole path must fit in 104 bytes, and servers read a comma or a colon as a list.
 _SOCKET_FOLDER = r"[\w/.-]{1,60}"
 _BOOT = (
-    "import sys; sys.path[:] = sys.argv[4:]; from actors.process.forkserver import serve;"
-    " serve(int(sys.argv[1]), *sys.argv[2:4])"
+    "import gc, sys; gc.disable(); sys.path[:] = sys.argv[4:];"
+    " from actors.process.forkserver import serve; serve(int(sys.argv[1]), *sys.argv[2:4])"
 )
 
 

@@ -82,6 +82,8 @@ class Switchboard:
 
             self._wardens = wardens.Wardens(cluster.scenario, folder)
             modules += _FOR_REAL_STORES
+        roles = {spec.role.__module__ for spec in cluster.specs.values()}
+        modules += sorted(name for name in roles if name.startswith("actors."))  # No user's code.
         self._launcher = Launcher(folder.path / "stderr", modules)
         self._selector = selectors.DefaultSelector()
 
