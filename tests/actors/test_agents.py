@@ -124,6 +124,34 @@ def test_the_largest_serial_number_and_a_skew_outlive_a_restart(every, play):
     assert any("larger serial number" in step.kind for step in steps(result, "note"))
 
 
+def test_a_commit_that_comes_to_light_during_an_alive_check_refuses_a_smaller_number():
+    later = {"ops": ["a.y += 1"], "coordinator": "second", "at": "100ms"}
+    faults = [
+        fault("clock-skew", "second", by="-1h", after="coordinator: log begin"),
+        fault("power-off", "a.agent", before="recv ACK of t1", restart="1ms"),
+        fault("delay", on="a.agent: send WORK of t1 #2", until="a.1: send ALIVE of t2"),
+        fault("delay", on="a.1: send ALIVE of t2", until="a.agent: send ACK of t1"),
+    ]
+    result = simulated(scenario("2pc-agent", *faults, transactions=[{"ops": ["a.x += 1"]}, later]))
+    assert (result.problems, result.outcomes) == ([], {"t1": "commit", "t2": "abort"})
+    assert any("larger serial number" in step.kind for step in steps(result, "note"))
+
+
+def test_two_redos_that_write_the_same_keys_in_opposite_orders_do_not_deadlock():
+    txns = [
+        {"ops": ["a.x = 1", "a.y = 1"]},
+        {"ops": ["a.y = 2", "a.x = 2"], "at": "100ms"},
+        {"ops": ["read a.x", "read a.y"], "at": "200ms"},
+    ]
+    faults = [fault("local-abort", "a", after=f"a.agent: send YES of {t}") for t in ("t1", "t2")]
+    faults += [
+        fault("delay", on=f"coordinator: send COMMIT of {txn}", lasting="400ms")
+        for txn in ("t1", "t2", "t3")
+    ]
+    result = simulated(scenario("e2pc", *faults, transactions=txns))
+    assert (result.waiting, result.data["a"]) == ([], {"x": 2, "y": 2})
+
+
 def test_with_no_failure_the_agent_refuses_nothing_that_the_graph_delays():
     dice = random.Random(1)
     txns = [{"ops": [f"{db}.k{n} += 1" for db in dice.sample("ab", 2)]} for n in range(40)]

@@ -274,8 +274,9 @@ class RedoingAgent(Agent):
     repeats_in_doubt = False
 
     def repetition(self, result: Body) -> tuple[Op, ...]:
+        """In the order of the keys: no time-out ends a redo, so two must never deadlock."""
         return tuple(
             Op(Action.DELETE, key) if value is None else Op(Action.SET, key, value)
-            for key, value in result["wrote"].items()
+            for key, value in sorted(result["wrote"].items())
             if key != self.marker
         )

@@ -35,6 +35,8 @@ class Certifier(Agent):
     serial: Serial = ()
     interval: tuple[Token, Token] | None = None
     """When it was last known to be alive. A restart leaves it empty."""
+    revived: tuple[str, ...] = ()
+    """Those whose resubmission has finished since this one's alive check was sent."""
 
     @property
     def high_water(self) -> HighWater:
@@ -56,6 +58,9 @@ class Certifier(Agent):
     def come_alive(self, execution: Token) -> None:
         super().come_alive(execution)
         self.interval = (execution, execution)
+        for other in self.table() if self.state in PREPARED else ():
+            if other.state is State.VOTING:
+                other.revived += (self.txn,)
 
     def on_alive(self, message: Message) -> None:
         """The answer lists all that is alive, so no interval is stale when it is compared."""
@@ -67,17 +72,28 @@ class Certifier(Agent):
 
     def admit(self, prepare: Message) -> str:
         self.serial = prepare.body["serial"]
+        return self.extended_objection()
+
+    def certify(self) -> str:
+        """A commit from before a restart can come to light while the alive check is under way."""
+        return self.extended_objection() or self.basic_objection()
+
+    def extended_objection(self) -> str:
         if self.options["extended-certification"] and self.serial < self.high_water.serial:
             return "a larger serial number has committed here"
         return ""
 
-    def certify(self) -> str:
+    def basic_objection(self) -> str:
         """Two that were alive at one instant cannot conflict, as both held their locks."""
+        if not self.options["basic-certification"]:
+            return ""
         assert self.interval
         start, end = self.interval
-        for other in self.table() if self.options["basic-certification"] else ():
-            if not other.interval or max(start, other.interval[0]) > min(end, other.interval[1]):
-                return f"it was never alive together with {other.txn}"
+        table = {other.txn: other.interval for other in self.table()}
+        # An ALIVE that a whole resubmission and its commit have overtaken proves nothing.
+        for txn, interval in (dict.fromkeys(self.revived) | table).items():
+            if not interval or max(start, interval[0]) > min(end, interval[1]):
+                return f"it was never alive together with {txn}"
         return ""
 
     def may_commit(self) -> bool:
