@@ -7,6 +7,9 @@ from typing import NamedTuple
 MOST_BRANCHES = 200
 """How many transactions a real database has room for at a time, prepared or not."""
 
+WHOLE_FILE = "the file"
+"""The one lock of a database that runs one transaction at a time. No key has a space."""
+
 
 class StoreKind(StrEnum):
     BUILTIN = "builtin"

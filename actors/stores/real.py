@@ -11,10 +11,10 @@ from itertools import count
 
 from actors.step import StoreEvent
 from actors.stores.branches import Branch, LockingStore
-from actors.stores.kinds import MOST_BRANCHES, Place, ServerError
+from actors.stores.kinds import MOST_BRANCHES, WHOLE_FILE, Place, ServerError
 from actors.stores.operations import locks_for
 from actors.stores.restart import Restart, checkpoint_of
-from actors.stores.sql.session import WHOLE_FILE, Receipt, Refusal, Row, Session, connect
+from actors.stores.sql.session import Receipt, Refusal, Row, Session, connect
 from actors.stores.store import Answer, Holding
 from actors.stores.survey import XID, holdings_of, name_branch, txn_of, unreported
 from actors.vocabulary import PRIVATE, Body, Entry, Op

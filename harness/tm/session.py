@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Protocol, Self
 
 from actors.audit import Audit
+from actors.stores.kinds import WHOLE_FILE
 from actors.vocabulary import WRITES, Action, Op
 from harness.errors import ScenarioError, TransactionError
 from harness.scenario import Scenario
@@ -138,7 +139,8 @@ class Transaction:
 
     def _committed(self, database: str, key: str) -> int:
         audits = self._nodes.holdings_of(database)
-        holders = [[t for t, held in a.holdings.items() if key in held.locks] for a in audits]
+        locks = {key, WHOLE_FILE}
+        holders = [[t for t, h in a.holdings.items() if locks & set(h.locks)] for a in audits]
         for audit, txns in zip(audits, holders, strict=True):
             if not txns:
                 return audit.data.get(key, 0)

@@ -103,6 +103,35 @@ def test_a_node_that_does_not_run_has_its_branches_read_from_its_server(do, indo
     assert "MariaDB at a keeps t1 prepared" in done.stdout
 
 
+def test_a_time_out_ends_a_deadlock_across_two_sqlite_files(tmp_path):
+    databases = {name: {"store": "sqlite"} for name in "ab"}
+    txns = [{"ops": [f"a.{key} += 1", f"b.{key} += 1"], "at": "0ms"} for key in "xy"]
+    crossed = (
+        fault("delay", on="coordinator: send WORK to b.agent of t1", lasting="100ms"),
+        fault("delay", on="coordinator: send WORK to a.agent of t2", lasting="100ms"),
+    )
+    scenario = transfer(*crossed, protocol="2pc-agent", databases=databases, transactions=txns)
+    result = passing(scenario, tmp_path, "lockstep")
+    assert {step.node for step in result.trace if step.kind == "wait"} == {"a.1", "b.1"}
+    assert "abort" in result.outcomes.values()
+    assert result.data["a"] == result.data["b"]
+
+
+def test_the_client_reads_sqlite_behind_an_agent_unless_its_file_is_locked(tmp_path):
+    scenario = on("sqlite", [], protocol="2pc-agent")
+    with harness.init(scenario, runtime="lockstep", out=tmp_path) as testbed:
+        testbed.inject(fault("kill", "coordinator", after="log commit"))
+        with testbed.open().begin() as txn:
+            txn.write("a.x", txn.read("a.x") - 10)
+        with pytest.raises(harness.TransactionError, match="t1 holds its lock"):
+            testbed.open().begin().read("a.x")
+        testbed.kill("a")
+        testbed.restart("a")
+        testbed.restart("coordinator")
+        assert testbed.open().begin().read("a.x") == 90
+    assert testbed.result.ok
+
+
 def test_the_simulator_says_that_the_built_in_store_stands_in(indoubt, tmp_path):
     name = "servers/postgres-rolled-back"
     alone = indoubt("run", name, "--runtime", "sim").stdout

@@ -7,11 +7,78 @@ import psutil
 import pytest
 
 from actors.stores.kinds import MOST_BRANCHES
-from actors.stores.sql.session import Refusal
+from actors.stores.sql.session import Receipt, Refusal, Row
 from actors.vocabulary import Op
 from tests.harness.test_life_cycle import is_alive, wait_until
 from tests.stores.conftest import DATA
 from tests.stores.test_real_store import ADD_X, ADD_Y, READ_X, READ_Y, events
+
+
+def assert_nothing_is_left_and_work_goes_on(bench):
+    assert (bench.store.committed(), bench.store.holdings()) == (DATA, {})
+    bench.vote("next", ADD_X)
+    assert events(bench.store.commit("next")) == [("next", "committed")]
+    assert bench.store.committed() == DATA | {"x": 11}
+
+
+@pytest.mark.parametrize(("kind", "code"), [("postgres", "55P03"), ("mariadb", "1205")])
+def test_a_servers_lock_time_out_fails_the_whole_branch(bench_for, kind, code):
+    bench = bench_for(kind)
+    other = bench.client()
+    other.begin("other")
+    other.add("new")  # No INSERT can skip the lock on a row that is being inserted.
+    failed = bench.run("t1", ADD_X, Op("set", "new", 1))
+    assert failed.event == "failed"
+    assert f"says {code}: " in failed.detail["why"]
+    other.roll_back("other")
+    assert_nothing_is_left_and_work_goes_on(bench)
+
+
+@pytest.mark.parametrize(("kind", "code"), [("postgres", "40P01"), ("mariadb", "1213")])
+def test_the_victim_of_a_servers_deadlock_fails_and_its_connection_serves_on(bench_for, kind, code):
+    bench = bench_for(kind)
+    bench.run("t1", ADD_X)
+    other, watcher = bench.client(), bench.client()
+    if kind == "postgres":  # The victim is whoever looks first, and nobody may time out sooner.
+        bench.session_of("t1")[0].query("SET lock_timeout = 0; SET deadlock_timeout = '1ms'")
+        other.query("SET lock_timeout = 0; SET deadlock_timeout = '1h'")
+        waits = "SELECT 1 FROM pg_locks WHERE NOT granted"
+    else:
+        other.query("SET innodb_lock_wait_timeout = 60")
+        waits = "SHOW STATUS WHERE variable_name = 'innodb_row_lock_current_waits' AND value > 0"
+    other.begin("other")
+    other.sign(Receipt("other", 0))
+    for number in range(20):  # MariaDB's victim is the one that has written less.
+        other.add(str(number))
+    with ThreadPoolExecutor(1) as pool:
+        rival = pool.submit(other.write, "x", Row(0, ""), "other")
+        wait_until(lambda: watcher.query(waits))
+        (failed,) = bench.store.commit("t1")
+        rival.result()
+    assert failed.event == "failed"
+    assert f"says {code}: " in failed.detail["why"]
+    other.roll_back("other")
+    assert_nothing_is_left_and_work_goes_on(bench)
+
+
+def test_postgres_finding_write_skew_at_the_prepare_is_a_no(bench_for):
+    bench = bench_for("postgres")
+    bench.run("t0", READ_X)
+    session, other = bench.session_of("t0")[0], bench.client()
+    bench.store.abort("t0")
+    for one in (session, other):  # The store's own level and locks never let it come to this.
+        one.query("SET default_transaction_isolation = serializable")
+    bench.run("t1", ADD_X)
+    other.begin("other")
+    assert session.data()["y"] == other.data()["y"]
+    other.write("y", Row(0, ""), "other")
+    other.prepare("other")
+    (answer,) = bench.store.precommit("t1")
+    assert answer.event == "refused"
+    assert "says 40001: " in answer.detail["why"]
+    bench.store.abort("t1")
+    other.finish("other", commit=False)
+    assert_nothing_is_left_and_work_goes_on(bench)
 
 
 @pytest.mark.parametrize(("call", "event"), [("precommit", "refused"), ("commit", "failed")])
@@ -97,6 +164,18 @@ def test_mariadb_calls_a_branch_unknown_while_its_owner_is_connected(bench_for):
     assert other.data()["x"] == 11
 
 
+def test_mariadb_fails_work_whose_id_is_in_use_and_leaves_the_other_alone(bench_for):
+    bench = bench_for("mariadb")
+    other, xid = bench.client(), "1.1:t1"
+    other.begin(xid)
+    other.write("y", Row(0, ""), xid)
+    other.prepare(xid)
+    assert "says 1440: " in bench.run("t1", ADD_X).detail["why"]
+    assert (other.prepared(), bench.client().locked()) == ([xid], ["y"])
+    other.finish(xid, commit=False)
+    assert_nothing_is_left_and_work_goes_on(bench)
+
+
 def test_a_mariadb_branch_that_is_unknown_but_listed_is_tried_again(bench_for, monkeypatch):
     bench = bench_for("mariadb")
     bench.vote("t1", ADD_X)
@@ -137,10 +216,11 @@ def test_a_mariadb_branch_in_the_wrong_state_is_refused_and_can_be_rolled_back(b
     bench.run("t1", ADD_X)
     session, xid = bench.session_of("t1")
     session._xa("END", xid)
-    assert events(bench.store.precommit("t1")) == [("t1", "refused")]
+    (answer,) = bench.store.precommit("t1")
+    assert answer.event == "refused"
+    assert "says 1399: " in answer.detail["why"]
     bench.store.abort("t1")
-    assert (bench.store.committed(), bench.store.holdings()) == (DATA, {})
-    assert bench.run("t1", ADD_X).event == "done"
+    assert_nothing_is_left_and_work_goes_on(bench)
 
 
 def test_work_for_which_a_server_has_no_room_fails_and_leaves_it_readable(bench_for):

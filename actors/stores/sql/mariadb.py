@@ -37,7 +37,8 @@ class Connection(Session):
         except pymysql.Error as error:
             if not self._connection.open:
                 raise self._lost(error) from None
-            raise Refusal(f"MariaDB says: {error.args[-1]}", error.args[0]) from None
+            code, cause = error.args[0], error.args[-1]
+            raise Refusal(f"MariaDB says {code}: {cause}", code) from None
         return self._cursor.fetchall()
 
     def close(self) -> None:

@@ -39,7 +39,7 @@ class Connection(Session):
             if self._connection.closed:
                 raise self._lost(error) from None
             cause = error.diag.message_primary or error
-            raise Refusal(f"PostgreSQL says: {cause}", error.sqlstate) from None
+            raise Refusal(f"PostgreSQL says {error.sqlstate}: {cause}", error.sqlstate) from None
         return self._cursor.fetchall() if self._cursor.description else ()
 
     def close(self) -> None:

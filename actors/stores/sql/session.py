@@ -7,9 +7,6 @@ from typing import Any, ClassVar, NamedTuple
 
 from actors.stores.kinds import Place, ServerError
 
-WHOLE_FILE = "the file"
-"""The one lock of a database that runs one transaction at a time. No key has a space."""
-
 
 class Refusal(ServerError):
     """The database has said no. The connection is still good."""

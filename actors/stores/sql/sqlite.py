@@ -8,8 +8,8 @@ import sqlite3
 from collections.abc import Sequence
 from typing import Any
 
-from actors.stores.kinds import Place, ServerError
-from actors.stores.sql.session import WHOLE_FILE, Refusal, Row, Session
+from actors.stores.kinds import WHOLE_FILE, Place, ServerError
+from actors.stores.sql.session import Refusal, Row, Session
 
 
 class Connection(Session):
