@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 
 from actors.blame import Misconduct
 from actors.effects import Effect, Send, SetTimer, Write
+from actors.loops import bounded
 from actors.purity import watch_for
 from actors.role import Role
 
@@ -26,7 +27,8 @@ class Guard:
     def __call__(self, role: Role, handler: str, arguments: tuple[Any, ...]) -> None:
         kind: type = type(role)
         try:
-            watch_for(kind).call(getattr(role, handler), arguments)
+            with bounded(kind.__module__):
+                watch_for(kind).call(getattr(role, handler), arguments)
         except SystemExit as error:  # It would end the harness too, perhaps with the code for "ok".
             raise RuntimeError("a role may not exit") from error
         self._check_effects(role._context.effects)

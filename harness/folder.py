@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from actors import tracefile
+from actors.process import shortage
 from actors.step import HARNESS_VERBS, Step
-from harness.errors import ScenarioError
+from harness.errors import HarnessError, ScenarioError
 from harness.scenario import Scenario
 from harness.scenario.loading import RUN_MARKER, is_run
 from harness.scenario.write import to_toml
@@ -85,6 +86,8 @@ def claim(parent: Path, label: str) -> Path:
                 (path := parent / f"{stem}-{number}").mkdir()
                 return path
     except (OSError, ValueError) as error:
+        if lack := shortage.explain(error):
+            raise HarnessError(f"no run folder can be made: {lack}") from None
         cause = getattr(error, "strerror", error)
         if isinstance(error, FileExistsError):
             cause = "it exists, and is no folder"

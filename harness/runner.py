@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, redirect_stdout
 from pathlib import Path
 
+from actors.process import shortage
 from actors.step import Step
 from harness.conduct.conductor import Conductor, boot
 from harness.errors import HarnessError, ProtocolError, ScenarioError
@@ -53,7 +54,9 @@ def on_this_machine() -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise HarnessError(f"the run could not go on: {error}") from error
+        raise HarnessError(
+            f"the run could not go on: {shortage.explain(error) or error}"
+        ) from error
 
 
 def conclude(findings: Findings, runtime: str, began: float, folder: RunFolder) -> Result:

@@ -122,6 +122,8 @@ class NodeActor(pykka.ThreadingActor):
                 host.log.disk.fail_next(argument)
             case Command.AUDIT:
                 self._publish({Report.ANSWER: host.audit()})
+            case Command.PING:
+                self._publish({Report.ANSWER: None})
             case Command.STEP:
                 self._virtual_time, inputs = argument
                 host.inbox += map(Input._make, inputs)

@@ -33,6 +33,7 @@ class Command(StrEnum):
     SKEW = "skew"
     FAIL_DISK = "fail-disk"
     AUDIT = "audit"
+    PING = "ping"
     STEP = "step"  # In lockstep: work on these inputs at this time, up to the end or a gate.
 
 

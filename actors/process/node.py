@@ -13,6 +13,7 @@ import zmq
 
 from actors.disk import FileDisk, InjectedDiskError
 from actors.host import Host, RoleError
+from actors.process import shortage
 from actors.process.actor import NodeActor
 from actors.process.control import Launch, Report
 from actors.process.intake import Commands, Intake
@@ -57,8 +58,8 @@ def main(control: socket.socket) -> None:
         _last_words(control, Report.ROLE_FAILED, error.explain())
     except ServerError as error:
         _last_words(control, Report.FAILED, str(error))
-    except Exception:
-        _last_words(control, Report.FAILED, traceback.format_exc())
+    except Exception as error:
+        _last_words(control, Report.FAILED, shortage.explain(error) or traceback.format_exc())
 
 
 def _serve(control: socket.socket) -> None:

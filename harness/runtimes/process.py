@@ -16,7 +16,10 @@ from harness.runtimes.cluster import Cluster, DiskFailure
 from harness.runtimes.launcher import PATIENCE_SECONDS
 from harness.runtimes.recorder import Recorder, TimerId
 from harness.runtimes.switchboard import Line, Switchboard
+from harness.runtimes.wire import Key
 from harness.scenario import Scenario
+
+_ROLL_CALL_SECONDS = 1.0
 
 
 class ProcessCluster(Cluster):
@@ -27,6 +30,9 @@ class ProcessCluster(Cluster):
         self._held: set[str] = set()
         self._frozen = False
         self._stopped: Line | None = None
+        self._next_roll_call = _ROLL_CALL_SECONDS
+        self._under_way: dict[Key, float] = {}
+        """For how long the roll calls have seen each message that a running node awaits."""
 
     def now(self) -> float:
         return time.monotonic() - self._board.origin
@@ -34,12 +40,12 @@ class ProcessCluster(Cluster):
     def advance(self, until: float | None) -> Stop | DiskFailure | None:
         board = self._board
         if not board.news:
-            wait = PATIENCE_SECONDS if until is None else min(PATIENCE_SECONDS, until - self.now())
-            if self.is_quiet():
-                board.last_heard = time.monotonic() + wait  # Nobody owes the harness a word.
-            if not board.listen(wait) and time.monotonic() - board.last_heard >= PATIENCE_SECONDS:
-                raise board.hung([line for line in self._running() if not line.idle])
-            self._merge()
+            now, call = self.now(), self._next_roll_call
+            if now >= call:
+                self._call_roll()
+            else:
+                board.listen((call if until is None else min(call, until)) - now)
+                self._merge()
         while board.news:
             line = board.news.popleft()
             if line.disk_failed and not line.killed:
@@ -152,6 +158,21 @@ class ProcessCluster(Cluster):
         self._board.wait_for(lines, attrgetter("has_answered"))
         self._merge()
         return [line.answers.popleft() for line in lines if line.answers]
+
+    def _call_roll(self) -> None:
+        """A node that hangs, or has gone deaf, must not pass for a protocol that is stuck."""
+        self._ask(self._running(), Command.PING)
+        self._next_roll_call = self.now() + _ROLL_CALL_SECONDS
+        before, self._under_way = self._under_way, {}
+        for send in self.recorder.wire.sends():
+            if send.peer not in self.links.paused:
+                key = (send.node, send.clock)
+                self._under_way[key] = before.get(key, 0.0) + _ROLL_CALL_SECONDS
+                if self._under_way[key] > PATIENCE_SECONDS:
+                    raise HarnessError(
+                        f"a message for {send.peer} has been under way for {PATIENCE_SECONDS:g} s,"
+                        f" though no fault holds it. Has {self._board.sockets} been removed?"
+                    )
 
     def _relay_stranded(self) -> None:
         """Carry what is still under way from a dead or paused node, or on a link that is cut.

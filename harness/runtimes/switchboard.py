@@ -21,6 +21,7 @@ from actors.step import Step, Stop
 from actors.stores.store import Survey
 from harness.errors import HarnessError, ProtocolError
 from harness.folder import RunFolder
+from harness.runtimes import open_files
 from harness.runtimes.cluster import Cluster
 from harness.runtimes.launcher import PATIENCE_SECONDS, Launcher
 from harness.scenario.naming import package_of
@@ -28,6 +29,7 @@ from harness.scenario.naming import package_of
 if TYPE_CHECKING:
     from harness.runtimes.wardens import Wardens
 
+_GLANCE_SECONDS = 1.0
 _FOR_REAL_STORES = ("actors.process.warden", "actors.stores.real")
 
 
@@ -66,11 +68,12 @@ class Switchboard:
     """Starts, signals and listens to node processes. It never blocks on one that is paused."""
 
     def __init__(self, cluster: Cluster, folder: RunFolder) -> None:
+        open_files.reserve(cluster.scenario)
         self.steps: list[Step] = []
         """Read, but not yet taken."""
         self.news: deque[Line] = deque()
         """Lines that have reported a stop or a disk failure."""
-        self.last_heard = self.origin = time.monotonic()
+        self.origin = time.monotonic()
         self._cluster = cluster
         self._folder = folder
         self._lines: list[Line] = []
@@ -85,6 +88,7 @@ class Switchboard:
         roles = {spec.role.__module__ for spec in cluster.specs.values()}
         modules += sorted(name for name in roles if name.startswith("actors."))  # No user's code.
         self._launcher = Launcher(folder.path / "stderr", modules)
+        self.sockets = self._launcher.sockets
         self._selector = selectors.DefaultSelector()
 
     def disk(self, node: str) -> FileDisk:
@@ -98,7 +102,7 @@ class Switchboard:
         if self._wardens and not self._wardens.places:
             self._wardens.hire(self._launcher)
         self._tell_server(node, "start")
-        address = f"ipc://{self._launcher.sockets}/{list(cluster.specs).index(node)}.{incarnation}"
+        address = f"ipc://{self.sockets}/{list(cluster.specs).index(node)}.{incarnation}"
         launch = Launch(
             cluster.specs[node],
             cluster.settings(node),
@@ -163,15 +167,18 @@ class Switchboard:
             os.truncate(line.launch.folder / "stderr", 0)
 
     def wait_for(self, lines: list[Line], ready: Callable[[Line], bool]) -> None:
-        deadline = time.monotonic() + PATIENCE_SECONDS
+        """Time for which the harness itself stood still, as after Ctrl-Z, hardly counts."""
+        patience = PATIENCE_SECONDS
         while late := [line for line in lines if not ready(line)]:
-            if not self.listen(deadline - time.monotonic()) and time.monotonic() >= deadline:
-                raise self.hung(late)
-
-    def hung(self, lines: list[Line]) -> HarnessError:
-        names = ", ".join(line.name for line in lines) or "the nodes"
-        where = self._folder.path
-        return HarnessError(f"no answer from {names} in {PATIENCE_SECONDS:.0f} s. See {where}")
+            if patience <= 0:
+                names = " and ".join(f"{line.name} (pid {line.process.pid})" for line in late)
+                raise HarnessError(
+                    f"no answer from {names} in {PATIENCE_SECONDS:g} s. A node hangs if it is"
+                    f" stopped from outside, or if its disk does. See {self._folder.path}"
+                )
+            began = time.monotonic()
+            self.listen(min(patience, _GLANCE_SECONDS))
+            patience -= min(time.monotonic() - began, _GLANCE_SECONDS)
 
     def listen(self, seconds: float) -> bool:
         """Send what is waiting, and read what arrives within this time. False if nothing does."""
@@ -182,8 +189,6 @@ class Switchboard:
         for key, mask in events:
             if mask & selectors.EVENT_READ:
                 self._receive(key.data)
-        if events:
-            self.last_heard = time.monotonic()
         return bool(events)
 
     def close(self) -> None:
@@ -244,7 +249,8 @@ class Switchboard:
             case Report.ROLE_FAILED:
                 raise ProtocolError(content)
             case Report.FAILED:
-                raise HarnessError(f"{line.name} failed:\n{content.rstrip()}")
+                space = "\n" if "\n" in content else " "
+                raise HarnessError(f"{line.name} failed:{space}{content.rstrip()}")
 
     def _hang_up(self, line: Line) -> None:
         line.ended = True
