@@ -72,7 +72,7 @@ def test_a_disk_that_is_full_from_the_start_is_no_bad_input(monkeypatch, tmp_pat
         raise OSError(errno.ENOSPC, "No space left on device", str(path))
 
     monkeypatch.setattr(Path, "mkdir", refuse)
-    with pytest.raises(harness.HarnessError, match="No space left on device. Free some space"):
+    with pytest.raises(harness.HarnessError, match="left on device\\. Free some space"):
         harness.run("2pc/commit", out=tmp_path)
 
 
