@@ -17,7 +17,6 @@ ROOT = Path(__file__).resolve().parent.parent
 FOLDERS = ("actors", "faults", "harness", "scenarios")
 FILES = ("pyproject.toml", "README.md", "LICENSE", ".gitignore", "pytest_indoubt.py")
 WHERE = "import actors, faults, harness; print(actors.__file__, faults.__file__, harness.__file__)"
-SCHEMA = "import importlib.resources as r; print(r.files('harness') / 'scenario.schema.json')"
 
 
 @pytest.fixture
@@ -97,8 +96,8 @@ def test_an_installed_copy_runs_a_shipped_scenario_by_name(package, call, tmp_pa
 
 
 def check_the_schema_and_the_plugin(commands, call, project):
-    schema = Path(call(commands / "python", "-c", SCHEMA).strip())
-    assert schema.read_bytes() == (ROOT / "harness/scenario.schema.json").read_bytes()
+    published = (ROOT / "harness/scenario.schema.json").read_text(encoding="utf-8")
+    assert call(commands / "indoubt", "schema") == published
     shutil.copy(shipped()["2pc/commit"], project)
     options = ("-oindoubt_scenarios=commit.toml", "--indoubt-runtime=sim", "--basetemp=runs")
     others = ("-pno:hypothesispytest", "-pno:xdist")

@@ -13,6 +13,7 @@ from harness.cli.inspect import list_, log
 from harness.cli.new import new
 from harness.cli.report import report
 from harness.cli.run import run
+from harness.cli.schema import schema
 from harness.cli.soak import soak
 from harness.errors import HarnessError, ProtocolError, ScenarioError
 from harness.report.terminal import complain, say
@@ -31,6 +32,7 @@ app.command("list")(list_)
 app.command()(new)
 app.command()(log)
 app.command()(report)
+app.command()(schema)
 
 
 def _show_version(wanted: bool) -> None:
