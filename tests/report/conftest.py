@@ -1,6 +1,5 @@
 """Stored runs, and one headless Chromium for all the tests that need one."""
 
-import os
 import shutil
 from pathlib import Path
 
@@ -9,6 +8,7 @@ import pytest
 import harness
 from harness.report.pages import contents
 from harness.report.pages.render import render
+from tests.stores.installed import lacking
 
 STORED = Path(__file__).with_name("stored")
 """Folders from before there were reports."""
@@ -33,7 +33,7 @@ def rendered(folder, *options):
 def browser():
     names = ("chromium", "chromium-browser", "google-chrome")
     if (program := next(filter(None, map(shutil.which, names)), None)) is None:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("there is no chromium on PATH")
+        lacking("there is no chromium on PATH")
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
