@@ -34,6 +34,15 @@ def test_its_logs_print_as_they_did(run, cli):
         assert json.loads(new) | json.loads(old) == json.loads(new)
 
 
+def test_its_report_has_its_verdict_its_lanes_and_its_crash(run, cli):
+    verdict = "No property is violated: t1 committed, t2 aborted and t3 committed."
+    assert cli("report", run).stdout.startswith(verdict)
+    page = (run / "report.html").read_text(encoding="utf-8")
+    assert verdict in page and "database b" in page and "may lack steps" not in page
+    diagram = cli("report", run, "--format", "mermaid", "-o", "-").stdout
+    assert "FAULT kill coordinator" in diagram and "n1-xn0: ACK t1 (lost)" in diagram
+
+
 @pytest.mark.parametrize(("node", "in_doubt"), [("a", []), ("b", ["t3"])])
 def test_a_store_restarts_from_its_log_with_the_data_of_its_result(run, node, in_doubt):
     restart = warm_restart(wal.Log(MemoryDisk((run / "nodes" / node / "log").read_bytes())).entries)
