@@ -13,6 +13,7 @@ _ACTORS = os.path.dirname(__file__)
 _MACHINERY = (
     *(os.path.join(os.path.dirname(_ACTORS), package, "") for package in ("actors", "harness")),
     "<frozen importlib",
+    "msgpack/",  # Its compiled code, which refuses a body that is not plain data.
     os.path.join(os.path.dirname(os.__file__), "importlib", ""),
 )
 _SHIPPED_ROLES = os.path.join(_ACTORS, "protocols", "")
@@ -28,6 +29,8 @@ class Misconduct(Exception):
 
 def accusation(role: Role, handler: str, arguments: Sequence[object], error: Exception) -> str:
     charge = error.charge if isinstance(error, Misconduct) else "raised an exception"
+    if handler == "on_store_result" and type(role).on_store_result is Role.on_store_result:
+        handler = "on_store_done"  # The author has written this one, and may not know the other.
     where = f"{type(role).__name__}.{handler} for {role.txn or 'the node'}"
     return f"{role.node} {charge} in {where}, {_occasion(role, handler, arguments)}"
 

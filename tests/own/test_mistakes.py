@@ -119,3 +119,14 @@ def test_a_handler_that_breaks_a_rule_is_told_which(line, words, variant):
     with pytest.raises(harness.ProtocolError, match=r"Odd\.on_prepare for t1") as caught:
         simulated(transfer(protocol=variant(line)))
     assert words in str(caught.value)
+
+
+def test_an_exception_after_the_work_names_the_handler_that_they_wrote(variant):
+    with pytest.raises(harness.ProtocolError, match=r"in Odd\.on_store_done for t1"):
+        simulated(transfer(protocol=variant(attribute="def on_store_done(self): 1 / 0")))
+
+
+def test_a_body_that_cannot_be_sent_is_refused_without_the_frames_of_the_encoder(variant):
+    with pytest.raises(harness.ProtocolError, match="NO of t1 at") as caught:
+        simulated(transfer(protocol=variant("self.send('b', 'NO', who=frozenset())")))
+    assert "'frozenset'" in str(caught.value) and "File" not in str(caught.value)
