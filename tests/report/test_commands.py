@@ -45,7 +45,7 @@ def test_report_says_the_verdict_and_writes_the_page(scenario, sentence, cli, st
 @pytest.mark.parametrize(
     ("command", "words"),
     [
-        ("run 2pc/commit --runtime sim", "t1 committed"),
+        ("run 2pc/commit --runtime sim", "simulated nodes · seed 0"),
         ("soak --protocol 2pc --runtime sim --runs 3", "Transactions in doubt"),
         (
             "soak --protocol 3pc --runtime sim --faults partition --databases 2 --clients 1",

@@ -133,7 +133,7 @@ class Canvas:
         label = _fit(label, _LONGEST_LABEL * _LETTER) + " (lost)" * mark.lost
         elements, left, right = self._labelled(label, self.x[mark.step.node], 2)
         if mark.evidence:
-            elements.insert(0, _box("ring", left - 3, -11, right - left + 6, 22))
+            elements.insert(0, _box("ring", left - 2, -10, right - left + 4, 20))
         return elements, left - 4, right + 4
 
     def _banner(self, mark: Mark) -> list[Element]:

@@ -17,7 +17,15 @@ from harness.report.pages.charts import Figure, figure
 from harness.report.pages.tables import Compared, Table, exhibit_title, table
 from harness.report.pages.verdicts import Explored, Grade, Verdict
 from harness.report.search import soak_figures
-from harness.report.stored import Breach, StoredRun, plain_toml, read_json, read_run, read_text
+from harness.report.stored import (
+    About,
+    Breach,
+    StoredRun,
+    plain_toml,
+    read_json,
+    read_run,
+    read_text,
+)
 from harness.report.terminal import counted
 from harness.scenario.loading import RUN_MARKER
 from harness.search.soak.series import SERIES_FILE, Plot
@@ -74,8 +82,8 @@ def locate(target: Path) -> Path:
 def read(folder: Path) -> Contents:
     if _is_run(folder):
         run = read_run(folder)
-        about, size = run.about, counted(len(run.about.nodes), "process", "processes")
-        facts = [about.protocol, size, about.runtime, f"seed {about.seed}" if about.runtime else ""]
+        about = run.about
+        facts = [about.protocol, _cast(about), f"seed {about.seed}" if about.runtime else ""]
         return Contents(about.scenario, verdicts.of_run(run), list(filter(None, facts)), run)
     file = folder / RESULT_FILE
     if summary := read_json(file, Summary):
@@ -93,6 +101,13 @@ def read(folder: Path) -> Contents:
     exhibits = [*_findings(folder), *_cells(folder), *_seeds(folder, None, [])]
     verdict = Verdict(Grade.NONE, f"This search has no verdict: {cause}.")
     return Contents(name, verdict, exhibits=exhibits)
+
+
+def _cast(about: About) -> str:
+    if about.runtime == "sim":
+        return counted(len(about.nodes), "simulated node")
+    processes = counted(len(about.nodes), "process", "processes")
+    return f"{processes} in lockstep" if about.runtime == "lockstep" else processes
 
 
 def _is_run(folder: Path) -> bool:
