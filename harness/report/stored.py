@@ -99,6 +99,8 @@ def read_run(folder: Path) -> StoredRun:
         text,
         document,
     )
+    if about is None:
+        run.gaps.append(f"{RUN_MARKER} is cut short or damaged.")
     run.about.protocol = run.about.protocol or str(document.get("protocol", ""))
     run.about.description = run.about.description or str(document.get("description", ""))
     homes = sorted(folder.glob("nodes/*/"))

@@ -140,6 +140,11 @@ def test_a_file_that_is_cut_or_damaged_anywhere_still_gives_a_diagram(name, stor
             assert rest or (run.result is None) == (name == "result.json")
 
 
+def test_a_page_says_so_if_it_had_to_do_without_the_description_of_the_run(stored):
+    (folder := stored(transfer())).joinpath("run.json").write_text('{"scenario": "tra')
+    assert "run.json is cut short or damaged" in rendered(folder)
+
+
 def test_a_simulated_run_that_was_killed_has_neither_verdict_nor_logs(cli, stored):
     folder = stored("3pc/partition-splits")
     for file in (folder / "result.json", *folder.glob("nodes/*/log")):
