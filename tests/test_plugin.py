@@ -1,8 +1,10 @@
 """The pytest plugin, and the examples of docs/pytest.md."""
 
+import pkgutil
 import re
 import shlex
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import psutil
@@ -22,6 +24,15 @@ import pytest, harness, tomllib
 SPLIT = tomllib.loads({SPLIT!r})
 CALM = {{"protocol": "2pc", "databases": {{"a": {{}}}}}}
 """
+
+
+@pytest.fixture(scope="module", autouse=True)
+def imported():
+    """pytester forgets a module that a test has imported, while we may still hold its classes."""
+    for package in map(import_module, ("actors", "faults", "harness")):
+        for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
+            if not module.name.startswith(("actors.stores.sql.", "harness.search.")):
+                import_module(module.name)
 
 
 @pytest.fixture
