@@ -45,7 +45,7 @@ def test_report_says_the_verdict_and_writes_the_page(scenario, sentence, cli, st
 @pytest.mark.parametrize(
     ("command", "words"),
     [
-        ("run 2pc/commit --runtime sim", "t1 committed"),
+        ("run 2pc/commit --runtime sim", "simulated nodes · seed 0"),
         ("soak --protocol 2pc --runtime sim --runs 3", "Transactions in doubt"),
         (
             "soak --protocol 3pc --runtime sim --faults partition --databases 2 --clients 1",
@@ -138,6 +138,11 @@ def test_a_file_that_is_cut_or_damaged_anywhere_still_gives_a_diagram(name, stor
             run = read_run(folder)
             assert for_script(Story(run))["steps"]
             assert rest or (run.result is None) == (name == "result.json")
+
+
+def test_a_page_says_so_if_it_had_to_do_without_the_description_of_the_run(stored):
+    (folder := stored(transfer())).joinpath("run.json").write_text('{"scenario": "tra')
+    assert "run.json is cut short or damaged" in rendered(folder)
 
 
 def test_a_simulated_run_that_was_killed_has_neither_verdict_nor_logs(cli, stored):
