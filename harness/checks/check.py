@@ -6,8 +6,9 @@ from typing import ClassVar, NamedTuple
 
 from actors.step import Step
 from actors.stores.store import Holding
+from harness.checks.facts import Facts
 from harness.checks.rules import Rules
-from harness.checks.witness import Facts, Witness
+from harness.checks.witness import Witness
 from harness.scenario.model import Outcome, Property, Transaction
 
 

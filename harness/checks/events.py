@@ -9,8 +9,9 @@ from collections.abc import Callable
 
 from actors.step import Step, StoreEvent, Verb
 from actors.vocabulary import NOTHING, STEWARD, Kind, Record
+from harness.checks.facts import Facts
 from harness.checks.rules import PREPARING
-from harness.checks.witness import Facts, Witness
+from harness.checks.witness import Witness
 
 # A coordinator's marks. It also has `vote_of` each node whose yes it has heard.
 _LEADS, _HAS_CAUSE = "leads", "has cause"

@@ -8,7 +8,8 @@ from enum import Enum
 from actors.host import Host
 from actors.role import Role
 from actors.step import Step
-from harness.checks.witness import Facts, Witness
+from harness.checks.facts import Facts
+from harness.checks.witness import Witness
 
 _PLAIN = (str, int, float, bool, bytes, type(None), type, Enum)
 _ABSENT = object()

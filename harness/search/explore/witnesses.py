@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 from actors.step import Step, Verb
 from harness.checks.check import Violation
+from harness.checks.facts import Facts
 from harness.checks.ledger import testify
-from harness.checks.witness import Facts, Witness
+from harness.checks.witness import Witness
 from harness.search.explore import fingerprint
 from harness.search.explore.hosts import Turn
 from harness.search.explore.plain import likeness

@@ -1,0 +1,74 @@
+"""What is known of one node's part in one transaction. The checks judge nothing but this."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from actors.step import Step
+from actors.vocabulary import NOTHING
+from harness.scenario.model import Outcome
+
+
+class Undo(NamedTuple):
+    """What a decision changed, for as long as a power-off could put it back in doubt."""
+
+    writes: Mapping[str, int | None]
+    values: Mapping[str, int]
+    writers: Mapping[str, str]
+    commits: int
+
+
+@dataclass(slots=True)
+class Facts:
+    """One node's part in one transaction.
+
+    A late or repeated WORK can make a database run a transaction more than once. `writes`,
+    `prepared` and `rerun` are about the latest execution.
+    """
+
+    decisions: dict[Outcome, Step] = field(default_factory=dict)
+    forced: frozenset[str] = frozenset()
+    """The kinds of record that are on disk."""
+    voted_yes: bool = False
+    writes: Mapping[str, int | None] | None = None
+    """None unless an execution is under way."""
+    prepared: bool = False
+    rerun: bool = False
+    """The execution began when the node was already bound to a decision."""
+    bound: bool = False
+    """The node has been asked or told, so its decision is final and no mere rolled-back try."""
+    commits: int = 0
+    """How many executions have committed."""
+    hindered: bool = False
+    """There was a fault, a time-out, a conflict or a refusal."""
+    crashed: bool = False
+    released: bool = False
+    """Its store ended an execution that had written nothing, so the outcome is nothing to it."""
+    undo: Undo | None = None
+    local: bool = False
+    """Behind an agent: the transaction is the database's own."""
+    reads: Mapping[str, str] | None = None
+    """The writer of each version that the latest execution read, until it counts or ends."""
+    seen: Mapping[str, str] | None = None
+    """The same for the execution that was voted on, or that committed without a vote."""
+    seen_again: Mapping[str, str] | None = None
+    """The same for a later one that committed in its place, if it read anything else."""
+    overwrote: Mapping[str, str] | None = None
+    """The writer of each version that its commit replaced."""
+    turns: tuple[tuple[str, int], ...] = ()
+    """For the literal test of a site: the place of each access to a key. Odd is a write."""
+    marks: frozenset[str] = frozenset()
+    """For the axioms: what it has heard and done."""
+    fleeting: frozenset[str] = frozenset()
+    """Those of them that a crash takes, since it has neither logged nor sent anything since."""
+    breach: str = ""
+    breaching: Step | None = None
+    """The first step that went against an axiom."""
+
+    def all_seen(self) -> Mapping[str, str]:
+        seen = self.seen or NOTHING
+        return {**self.seen_again, **seen} if self.seen_again else seen
+
+    @property
+    def in_doubt(self) -> bool:
+        return (self.prepared or self.voted_yes) and not (self.decisions or self.released)
