@@ -1,6 +1,6 @@
 """Feeds a run's steps, in causal order, to the witnesses and the checks."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 from actors.step import Step, Verb
 from harness.checks import CHECKS, events
@@ -51,6 +51,9 @@ class Ledger:
         self.witnesses = witnesses
         self.txns: dict[str, Transaction] = {}
         self._violations: dict[tuple[str, str], Violation] = {}
+        self._revocable: dict[str, Transaction] = {}
+        """Retired, but a power-off could still put them back in doubt."""
+        self._has_retired = False
 
     def expect(self, txn: Transaction) -> None:
         """The client is about to submit this."""
@@ -58,16 +61,18 @@ class Ledger:
 
     def retire(self, txns: Iterable[str]) -> None:
         """Drop what is known of transactions that have been judged and forgotten."""
-        retired = set(txns)
-        for txn in retired:
-            self.txns.pop(txn, None)
-        for witness in self.witnesses.values():
-            witness.retire(retired)
+        retired, witnesses = {*txns, *self._revocable}, self.witnesses.values()
+        revocable = {txn for w in witnesses for txn, facts in w.facts.items() if facts.undo}
+        self._revocable |= {txn: self.txns.pop(txn) for txn in retired if txn in self.txns}
+        self._revocable = {txn: kept for txn, kept in self._revocable.items() if txn in revocable}
+        self._has_retired = True
+        for witness in witnesses:
+            witness.retire(retired, revocable)
         self._violations = {key: v for key, v in self._violations.items() if v.promised}
 
     def case(self, txn: str) -> Case:
         facts = {node: w.facts[txn] for node, w in self.witnesses.items() if txn in w.facts}
-        return Case(self.txns[txn], facts)
+        return Case(self.txns.get(txn) or self._revocable[txn], facts)
 
     def observe(self, step: Step) -> None:
         if step.verb in _DISTURBANCES:
@@ -88,10 +93,19 @@ class Ledger:
 
     def judge(self, txn: str) -> None:
         """Run the checks that hold in every state."""
-        if txn in self.txns:
+        if txn in self.txns or txn in self._revocable:
             case = self.case(txn)
             if found := [one for check in _ON_DECISION for one in check.on_decision(case)]:
                 self.report(found)
+        elif self._has_retired:
+            self.report(self._revivals(txn))
+
+    def _revivals(self, txn: str) -> Iterator[Violation]:
+        """Whether it had committed or aborted is forgotten, but either way it may write no more."""
+        for node, witness in self.witnesses.items():
+            if txn in witness.facts and witness.facts[txn].overwrote:
+                message = f"{node} applied {txn} long after it had ended everywhere"
+                yield Violation(Property.DURABILITY, txn, message, (node,))
 
     def finish(self, ending: Ending) -> None:
         """Run the checks that hold once nothing more will happen."""

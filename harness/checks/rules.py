@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from actors.check import Check
 from actors.step import Step
+from actors.vocabulary import Kind
 from harness.scenario.model import Scenario
 from harness.scenario.own_checks import Watch, own_checks
 
@@ -22,6 +23,8 @@ class Rules(NamedTuple):
     """Its own checks, with the steps that each is shown."""
     stores: tuple[str, ...]
     """The nodes that hold data."""
+    says_alive: bool
+    """A database behind an agent sends ALIVE for the execution that is voted on."""
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Rules":
@@ -33,6 +36,7 @@ class Rules(NamedTuple):
             protocol.axioms,
             own_checks(protocol),
             tuple(node.name for node in scenario.nodes if node.database),
+            Kind.ALIVE in protocol.messages,
         )
 
 

@@ -49,9 +49,8 @@ class Versions:
                     elif start is not None and not self._is_reopened(writer, item):
                         self.misreads.append(Misread(txn, item, writer))
             for spec in case.txn.cast:
-                if spec.database and not (
-                    spec.name in case.facts and case.facts[spec.name].commits
-                ):
+                here = case.facts.get(spec.name)
+                if spec.database and not (here and (here.commits or here.released)):
                     keys = case.txn.written(spec.database)
                     history.unfinished.update(Item(spec.name, key) for key in keys)
         for item, (chain, _) in self._chains.items():

@@ -58,10 +58,10 @@ class Witness:
         for txn in self.holding:
             self.about(txn).hindered = True
 
-    def retire(self, txns: Collection[str]) -> None:
+    def retire(self, txns: Collection[str], revocable: Collection[str]) -> None:
         self.watched = [step for step in self.watched if step.txn and step.txn not in txns]
         for txn in txns:
-            if txn in self.facts and not self.facts[txn].undo:  # Else it may come back.
+            if txn in self.facts and txn not in revocable:
                 del self.facts[txn]
 
     def _submit(self, step: Step) -> None:
@@ -88,6 +88,10 @@ class Witness:
     def _vouch(self, facts: Facts) -> None:
         if facts.seen is None and not facts.local:
             self._count(facts)
+
+    def _cannot_tell_the_voted(self) -> bool:
+        """Then each execution counts, since its agent may have voted on any."""
+        return self.voter != self.node and not self.rules.says_alive
 
     def _count(self, facts: Facts) -> None:
         """The execution under way is part of the history: it is voted on, or it commits."""
@@ -158,6 +162,8 @@ class Witness:
         elif step.kind == StoreEvent.DONE:
             detail = step.detail or NOTHING
             facts.writes, facts.reads = detail["wrote"], detail["versions"]
+            if self.voter and self._cannot_tell_the_voted() and not (facts.local or facts.commits):
+                self._count(facts)
         elif step.kind == StoreEvent.PREPARED:
             self._consent(facts)
             facts.prepared = facts.bound = True
