@@ -1,10 +1,15 @@
 """`indoubt explore` finds what is there, says how far it got, and writes files that replay."""
 
+from dataclasses import replace
+
 import pytest
 
 import harness
 from actors.protocols.two_phase.participant import Participant
+from actors.role import Role
+from actors.vocabulary import STEWARD, Kind
 from tests import broken_protocols as roles
+from tests.registry import ship
 from tests.traces import broken
 from tests.transfers import OPS, simulated, transfer
 
@@ -121,6 +126,35 @@ def test_an_exception_or_an_endless_run_is_a_failure_with_a_file(search, registe
     assert words in "".join(report["problems"])
     with pytest.raises(harness.ProtocolError, match=words):
         simulated(report["counterexample"])
+
+
+class Greeter(Role):
+    greeted = False
+
+    def on_recover(self, entries):
+        if self.node == "coordinator" and self.incarnation == 1:
+            self.send("a", Kind.FORGET)
+
+    def on_forget(self, message):
+        self.greeted = True
+
+
+class HastyOnceGreeted(Participant):
+    def on_store_prepared(self):
+        if self.roles[STEWARD].greeted:
+            self.send(self.coordinator, Kind.YES)
+        super().on_store_prepared()
+
+
+class Greeting(roles.Flawed):
+    def nodes(self, *arguments):
+        return [replace(node, steward=Greeter) for node in super().nodes(*arguments)]
+
+
+def test_what_a_steward_sends_at_the_first_start_is_delivered(search, monkeypatch, tmp_path):
+    ship(monkeypatch, "flawed", Greeting(HastyOnceGreeted))
+    report = search("explore", transfer(protocol="flawed", transactions=TWO), "--faults", "none")
+    assert_replays(report, "write-ahead", tmp_path, "sim")
 
 
 def test_a_search_that_runs_out_of_time_says_what_it_covered(search):

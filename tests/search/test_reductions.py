@@ -4,6 +4,9 @@ import random
 
 import pytest
 
+from actors.protocols.rounds import State
+from actors.protocols.two_phase.participant import Participant
+from actors.vocabulary import Kind
 from harness import load
 from harness.scenario.write import dump
 from harness.search.explore.model import FAULTS, Model
@@ -144,3 +147,22 @@ def test_any_path_of_the_search_can_be_replayed_by_the_simulator(variant, shape,
             for txn, facts in found.facts.items():
                 replayed = findings.recorder.ledger.witnesses[found.node].about(txn)
                 assert facts.decisions.keys() <= replayed.decisions.keys(), dump(document)
+
+
+class PollsItself(Participant):
+    """While it is in doubt, its messages go round in a circle."""
+
+    def on_store_prepared(self):
+        super().on_store_prepared()
+        self.send(self.node, Kind.FORGET)
+
+    def on_forget(self, message):
+        if self.state is State.IN_DOUBT:
+            self.send(self.node, Kind.FORGET)
+
+
+def test_a_circle_of_messages_makes_the_search_put_off_no_other_move(register):
+    model = Model(load(transfer(protocol=register(PollsItself))), [], repairs=True)
+    reduced, full = walked(model, 0), walked(model, 0, reduce=False)
+    assert lulls(reduced) == lulls(full)
+    assert reduced.finals == full.finals > 0

@@ -59,12 +59,17 @@ class Model:
         self._news = News(scenario, self.nodes.letters)
 
     def start(self, faults: tuple[int, ...]) -> State:
-        """All nodes are up and idle, and these faults may happen."""
-        nodes = self.nodes
-        started = (nodes.start(local).after for local in nodes.unborn())
-        ready = (nodes.react(local, self._news.recovery(local.index)).after for local in started)
+        """All nodes are up, and these faults may happen. A steward may have work to begin with."""
+        nodes, ready, urgent = self.nodes, [], []
+        for local in nodes.unborn():
+            started, letter = nodes.start(local).after, self._news.recovery(local.index)
+            reaction = nodes.react(started, letter)
+            if reaction.steps or reaction.error:
+                urgent.append(letter)
+            ready.append(started if letter in urgent else reaction.after)
         excused = frozenset(txn.id for txn in self.scenario.transactions if faults)
-        return self.states.changed(self.states.at_rest(ready), faults=faults, hindered=excused)
+        state = self.states.at_rest(ready)
+        return self.states.changed(state, faults=faults, urgent=tuple(urgent), hindered=excused)
 
     def plans(self, count: int) -> Iterator[tuple[int, ...]]:
         """The ways to share so many faults among the places."""

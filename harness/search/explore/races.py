@@ -65,12 +65,10 @@ class Races:
 
     def _senders_in(self, future: int) -> list[int]:
         """For each node, those that send it one of these letters."""
-        senders = [
+        senders = self._senders[future] = [
             sum(1 << peer for peer, link in enumerate(links) if future & link)
             for links in self._letters.links
         ]
-        if future >= 0:  # Else it also stands for letters that are yet to be made.
-            self._senders[future] = senders
         return senders
 
     def _commutes(self, start: Local, letter: Letter, others: int, deaf: int) -> bool:

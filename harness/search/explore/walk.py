@@ -14,7 +14,7 @@ from harness.search.explore.races import Races
 from harness.search.explore.state import ANYWHERE, Delivery, Move, State
 
 _EVERYTHING = -1
-"""The future of a state that is still being explored: it rules out no race."""
+"""The future of a state that is still being explored."""
 _DEEPEST = 3_000
 _STATES_BETWEEN_REPORTS = 1024
 _RANK = attrgetter("rank")
@@ -113,6 +113,8 @@ class Walk:
                 continue
             own = self._deliver(state, delivery)
             future |= own
+            if own == _EVERYTHING:
+                continue  # What may follow is not known yet, so any other move may race with it.
             if races.is_alone(state, delivery, own):
                 return future
             smaller = races.circle(state, delivery, own)
