@@ -124,7 +124,8 @@ def _refitted(trial: Trial, **changes: Any) -> Drafts:
         names = load({**draft, "transactions": txns, "faults": [], "schedule": []}).names
     except ScenarioError:
         return
-    known = {"", *names, *draft["databases"], *(txn["id"] for txn in txns)}
+    places = {*names, *draft["databases"]}
+    known = {"", *places, *(txn["id"] for txn in txns)}
 
     def stays(pattern: Pattern) -> bool:
         return {pattern.node, pattern.peer, pattern.txn} <= known
@@ -132,7 +133,7 @@ def _refitted(trial: Trial, **changes: Any) -> Drafts:
     faults = []
     for fault in pinned(trial.document, trial.trace, stays):
         if "groups" in fault:
-            groups = ([node for node in group if node in names] for group in fault["groups"])
+            groups = ([node for node in group if node in places] for group in fault["groups"])
             fault["groups"] = list(filter(None, groups))
         if {fault.get("node", ""), fault.get("txn", "")} <= known:
             faults.append(fault)

@@ -1,0 +1,50 @@
+"""A failure shrinks as well when its faults name a database, and not one of its processes."""
+
+import tomllib
+
+import pytest
+
+from harness.search import counterexample
+from harness.search.trial import BLOCKING
+from tests.traces import broken
+from tests.transfers import OPS, SOON, fault, simulated, transfer
+
+BYSTANDERS = [{"id": f"other{n}", "ops": ["b.y += 1", "c.y += 1"]} for n in range(2)]
+
+
+def shrunk(tmp_path, document, symptom):
+    file = counterexample.write(tmp_path / "shrunk.toml", document, symptom).path
+    result = simulated(str(file))
+    assert result.ok, result.problems
+    return tomllib.loads(file.read_text(encoding="utf-8")), result
+
+
+@pytest.mark.parametrize("protocol", ["2pc-agent", "e2pc"])
+def test_a_partition_keeps_the_database_that_it_cuts_off(tmp_path, protocol):
+    cut = fault("partition", groups=[["a"]], after="a.agent: send YES to coordinator of t1")
+    txns = [*BYSTANDERS, {"id": "t1", "ops": OPS}]
+    document = transfer(cut, protocol=protocol, transactions=txns, timeout="50ms")
+    small, result = shrunk(tmp_path, document, BLOCKING)
+    assert (list(small["databases"]), len(small["transactions"])) == (["a"], 1)
+    assert [table["groups"] for table in small["faults"]] == [[["a"]]]
+    assert result.blocked == ["a.agent"]
+
+
+@pytest.mark.parametrize(
+    "rollback",
+    [fault("local-abort", "a", txn="t1"), fault("power-off", "a", restart=SOON)],
+    ids=lambda table: table["do"],
+)
+def test_a_fault_at_a_database_stays_and_one_at_a_database_that_goes_is_dropped(tmp_path, rollback):
+    slip = {"id": "slip", "ops": ["a.x += 5"], "local": True, "at": "300ms"}
+    faults = [
+        fault("kill", "c", after="c.agent: log commit of other0", restart=SOON),
+        rollback | {"after": "coordinator: log commit of t1"},
+        fault("pause", "coordinator", after="coordinator: log commit of t1", lasting="1s"),
+    ]
+    txns = [*BYSTANDERS, {"id": "t1", "ops": OPS}, slip]
+    document = transfer(*faults, protocol="e2pc", transactions=txns, timeout="2s")
+    small, result = shrunk(tmp_path, document, "serializability")
+    assert (list(small["databases"]), len(small["transactions"])) == (["a"], 2)
+    assert {table["node"] for table in small["faults"]} - {"coordinator"} == {"a"}
+    assert broken(result) == {"serializability"}
