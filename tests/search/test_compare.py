@@ -2,6 +2,7 @@
 
 import json
 import re
+from pathlib import Path
 
 import pytest
 from typer.testing import CliRunner
@@ -69,6 +70,13 @@ def test_a_row_names_the_protocols_of_its_databases(compare):
 def test_readers_get_the_read_only_option_unless_it_is_turned_off(compare):
     rows = compare("presumed-abort presumed-abort:read-only=false")
     assert [row["cost"]["read-only"]["forced_writes"] for row in rows.values()] == [0, 5]
+
+
+def test_the_autonomy_table_is_the_one_in_the_manual(cli):
+    page = Path(__file__).parents[2].joinpath("docs/agents.md").read_text(encoding="utf-8")
+    command, table = re.search(r"\$ indoubt (compare --autonomy .*)\n([^`]+)```", page).groups()
+    done = cli(*command.split())
+    assert (done.returncode, done.stdout.strip()) == (0, table.strip())
 
 
 @pytest.mark.parametrize(
