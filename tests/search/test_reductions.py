@@ -21,6 +21,7 @@ TWO = {"databases": {"a": {}, "b": {}}, "transactions": [{"ops": OPS[:2]}]}
 ONE = {"databases": {"a": {}}, "transactions": [{"ops": OPS[:1]}]}
 REFUSED = TWO | {"transactions": [{"ops": [*OPS[:2], "require a.x > 0"]}]}
 RIVALS = TWO | {"clients": 2, "transactions": [{"ops": OPS[:2]}, {"ops": OPS[:1], "local": True}]}
+SLIPPING = {"clients": 2, "transactions": [{"ops": OPS[:1]}, {"ops": OPS[:1], "local": True}]}
 PRESUMES = {"protocol": "presumed-abort"}
 HARMLESS = [kind for kind in FAULTS if kind != "partition"]
 
@@ -57,6 +58,9 @@ def fates(witnesses):
         ("merged-3pc", ONE | {"databases": {"a": {"protocol": "3pc"}}}, ["kill"], 1),
         ("xa", TWO, ["power-off", "delay"], 1),
         ("switch-per-participant", ONE | {"databases": {"a": PRESUMES}}, ["power-off"], 1),
+        ("2pc-agent", ONE, HARMLESS, 1),
+        ("commit-graph", ONE, ["kill", "local-abort"], 1),
+        ("abort-based-e2pc", ONE | SLIPPING, ["local-abort"], 1),
     ],
 )
 def test_the_reduced_search_reaches_the_same_quiet_states_as_the_full_one(
@@ -128,11 +132,12 @@ def test_however_a_simulated_crash_ends_the_search_has_seen_that_ending(variant)
         ("3pc", TWO, HARMLESS, 1),
         ("2pc-cooperative", TWO, ["partition"], 1),
         ("2pc", ONE, FAULTS, 2),
+        ("2pc-agent", ONE, HARMLESS, 1),
         ("2pc", ONE | {"clients": 2, "transactions": [{"ops": OPS[:1]}] * 2}, HARMLESS, 1),
     ],
 )
 def test_any_path_of_the_search_can_be_replayed_by_the_simulator(variant, shape, faults, count):
-    scenario = load(transfer(**VARIANTS[variant], **shape))
+    scenario = load(transfer(**VARIANTS.get(variant, {"protocol": variant}), **shape))
     walk = walked(Model(scenario, faults, repairs=True), count)
     paths = [walk.path_to(lull) for lull in walk.lulls]
     paths = [path for path in paths if any(move.letter for move, _ in path.moves)]

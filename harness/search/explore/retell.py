@@ -34,6 +34,8 @@ class _Teller:
         self._names = scenario.names
         self._namer = Namer()
         self._last = ""
+        self._prevented = ""
+        """The step before which a node has crashed, until any node takes another."""
         self._schedule: list[str] = []
         self._faults: list[dict[str, Any]] = []
         self._txns: list[dict[str, Any]] = []
@@ -79,7 +81,7 @@ class _Teller:
         if item.verb == Verb.SUBMIT:
             txn = next(txn for txn in self._scenario.transactions if txn.id == item.txn)
             first = not self._txns and not self._last
-            self._txns.append(transaction_table(txn) | ({} if first else self._now()))
+            self._txns.append(transaction_table(txn) | ({} if first else self._after()))
         elif item.verb == ABANDON:
             node = self._names[letter.to]
             fault = {"do": str(Do.LOCAL_ABORT), "node": node, "txn": item.txn}
@@ -92,7 +94,7 @@ class _Teller:
         moment: dict[str, str] = {}
         sends = enumerate(reaction.sends, 1)
         for step in reaction.steps:
-            self._last = self._namer.taken(step)
+            self._last, self._prevented = self._namer.taken(step), ""
             if step.verb == Verb.SEND and not reaction.error:
                 number, send = next(sends)
                 cut = state[-1].cuts(send.link, send.to) or (
@@ -105,10 +107,13 @@ class _Teller:
             elif step.verb not in (Verb.SEND, Verb.LOG):
                 self._schedule.append(self._last)
         if reaction.crash_before:
-            return {"before": self._namer.prevented(reaction.crash_before)}
+            self._prevented = self._namer.prevented(reaction.crash_before)
         return moment or self._now()
 
     def _now(self) -> dict[str, str]:
+        return {"before": self._prevented} if self._prevented else self._after()
+
+    def _after(self) -> dict[str, str]:
         return {"after": self._last} if self._last else {"at": "0ms"}
 
 
