@@ -21,6 +21,7 @@ from actors.stores.kinds import MOST_BRANCHES, Place, ServerError, StoreKind
 
 _CONNECTIONS = MOST_BRANCHES + 20  # The rest are the store's own, and the warden's.
 _START_SECONDS = 25.0
+_CALL_OFF_SECONDS = 10.0
 _POLL_SECONDS = 0.005
 _LAST_LINES = 5
 _IPC_RMID = 0
@@ -157,7 +158,10 @@ class Postgres(Server):
             self._become_nobody()
         options = ["--username=indoubt", "--auth=trust", "--encoding=UTF8", "--locale=C"]
         command = [self._program.with_name("initdb"), "-D", self._data, *options]
-        self._run_to_end([*command, "--wal-segsize=1", "--no-sync"], **self._how)
+        try:
+            self._run_to_end([*command, "--wal-segsize=1", "--no-sync"], **self._how)
+        finally:
+            self._call_off_initdb()
 
     def start(self) -> None:
         if self.is_up:
@@ -192,6 +196,14 @@ class Postgres(Server):
         # They name a pid that may soon be another process's, and then the server would not start.
         (self._place.files / "postmaster.pid").unlink(missing_ok=True)
         (self._place.sockets / ".s.PGSQL.5432.lock").unlink(missing_ok=True)
+
+    def _call_off_initdb(self) -> None:
+        """Its backends use /dev/shm, where a kill would leave their memory until the next boot.
+        On SIGTERM it lets the one that is running finish."""
+        if self._child:
+            self._child.terminate()
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                self._child.wait(_CALL_OFF_SECONDS)
 
     def _override(self, settings: bytes) -> None:
         flags = os.O_WRONLY | os.O_TRUNC | os.O_NOFOLLOW  # The folder may be another user's.
