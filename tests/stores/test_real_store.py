@@ -88,6 +88,15 @@ def test_the_server_itself_locks_what_is_read_and_what_is_absent(server):
     assert other.lock("new", exclusive=False) is None
 
 
+def test_a_prepared_write_lets_a_plain_select_pass_but_not_a_read_of_the_store(server):
+    other = server.client()
+    other.begin("other")
+    other.write("x", (0, "other"), "other")
+    other.prepare("other")
+    assert server.client().data() == DATA
+    assert "has x locked" in server.run("t1", READ_X).detail["why"]
+
+
 def test_a_lock_that_another_client_holds_fails_the_work_and_never_blocks(behind_agent):
     other = behind_agent.client()
     other.begin("other")

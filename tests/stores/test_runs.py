@@ -103,6 +103,16 @@ def test_a_node_that_does_not_run_has_its_branches_read_from_its_server(do, indo
     assert "MariaDB at a keeps t1 prepared" in done.stdout
 
 
+def test_a_kill_rolls_back_what_sqlite_had_open_and_the_agent_resubmits_it(tmp_path):
+    kill = fault("kill", "a.1", before="recv COMMIT", restart=SOON)
+    scenario = on("sqlite", [{"ops": ["a.x -= 10", "b.x += 10"]}], kill, protocol="2pc-agent")
+    result = passing(scenario, tmp_path, "lockstep")
+    reads = [
+        step.detail["read"]["x"] for step in result.trace if step[:3] == ("a.1", "store", "done")
+    ]
+    assert (reads, result.data["a"]) == ([100, 100], {"x": 90})
+
+
 def test_a_time_out_ends_a_deadlock_across_two_sqlite_files(tmp_path):
     databases = {name: {"store": "sqlite"} for name in "ab"}
     txns = [{"ops": [f"a.{key} += 1", f"b.{key} += 1"], "at": "0ms"} for key in "xy"]
