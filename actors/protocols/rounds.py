@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from enum import Enum, StrEnum, auto
+from typing import Any
 
 from actors.role import Role
 from actors.vocabulary import Kind, Message, Record
@@ -29,6 +30,10 @@ class State(Enum):
     DELAYED = auto()  # Its work is done, and may not go on yet.
     BOUND = auto()  # Its work is gone, and its keys are still guarded.
     RETAINED = auto()  # It is over, and others must still reckon with it.
+
+
+UNASKED = (State.WORKING, State.WORKED)
+UNPREPARED = (*UNASKED, State.VOTING)
 
 
 class Timer(StrEnum):
@@ -63,6 +68,11 @@ class Party(Role):
 
     def trusted(self, peers: Iterable[str]) -> tuple[str, ...]:
         return tuple(peer for peer in peers if not self.suspects(peer))
+
+    def ask_for_decision(self, peers: Iterable[str], **body: Any) -> None:
+        """The `inquire` timer says when to ask again."""
+        self.broadcast(peers, Kind.DECISION_REQ, **body)
+        self.set_timer(Timer.INQUIRE)
 
 
 class Announcer(Party):

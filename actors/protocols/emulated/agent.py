@@ -4,11 +4,10 @@ from collections.abc import Mapping, Sequence
 from itertools import count
 from typing import Any, ClassVar
 
-from actors.protocols.rounds import Party, State, Timer
+from actors.protocols.rounds import UNPREPARED, Party, State, Timer
 from actors.vocabulary import PRIVATE, Action, Body, Entry, Kind, Message, Op, Record
 
 Token = tuple[int, int]
-UNPREPARED = (State.WORKING, State.WORKED, State.VOTING)
 PREPARED = (State.IN_DOUBT, State.APPLYING)
 _TOKENS_PER_INCARNATION = 2**40
 
@@ -211,8 +210,7 @@ class Agent(Party):
             self.set_timer(Timer.ALIVE)
 
     def on_inquire_timeout(self) -> None:
-        self.send(self.coordinator, Kind.DECISION_REQ)
-        self.set_timer(Timer.INQUIRE)
+        self.ask_for_decision([self.coordinator])
 
     def on_commit(self, message: Message) -> None:
         if self.state is State.IN_DOUBT:

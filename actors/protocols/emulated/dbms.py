@@ -74,8 +74,7 @@ class Subtransaction(Work):
         self.enter(state, [self.agent], Timer.INQUIRE)
 
     def on_inquire_timeout(self) -> None:
-        self.send(self.agent, Kind.DECISION_REQ, label=self.label)
-        self.set_timer(Timer.INQUIRE)
+        self.ask_for_decision([self.agent], label=self.label)
 
     def on_work(self, message: Message) -> None:
         work = message.body

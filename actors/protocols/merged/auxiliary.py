@@ -9,9 +9,8 @@ from collections.abc import Sequence
 
 from actors.protocols.merged.cohort import POLL, RUNNING, Stage
 from actors.protocols.merged.electors import Follower
-from actors.protocols.rounds import State
-from actors.protocols.three_phase.member import Standing
-from actors.protocols.two_phase.subordinate import UNASKED
+from actors.protocols.rounds import UNASKED, State
+from actors.protocols.three_phase.standing import Standing
 from actors.vocabulary import Body, Kind, Message
 
 

@@ -12,7 +12,7 @@ from enum import StrEnum
 
 from actors.protocols.merged.layout import Briefed, Rules
 from actors.protocols.rounds import State, Timer
-from actors.protocols.three_phase.member import Standing
+from actors.protocols.three_phase.standing import Standing, answer_as_bystander
 from actors.protocols.two_phase.subordinate import Superior
 from actors.vocabulary import ELECTED, Entry, Kind, Message, Record
 
@@ -209,27 +209,17 @@ class CohortMember(Superior, Briefed):
     def on_inquire_timeout(self) -> None:
         if self.state is State.RESTARTED:
             peers = (member for member in self.members if member != self.node)
-            self.broadcast(self.trusted(peers), Kind.DECISION_REQ)
+            self.ask_for_decision(self.trusted(peers))
         else:
             # If it is wrong about who is out, its leader must share the mistake, or both stall.
-            self.send(self.leader, Kind.DECISION_REQ, out=self.out)
-        self.set_timer(Timer.INQUIRE)
+            self.ask_for_decision([self.leader], out=self.out)
 
     def on_decision_req(self, message: Message) -> None:
         if not self.answer_from_the_side(message.sender) and self.state in RUNNING:
             self.pass_over(message.body.get("out", ()))
 
     def answer_from_the_side(self, asker: str) -> bool:
-        """Answer any request if this member is out of the running. False if it is not."""
-        if self.decision:
-            self.send(asker, self.decision)
-        elif self.state is State.UNKNOWN:
-            self.send(asker, Kind.STATE, standing=Standing.NO_RECORD)
-        elif self.state is State.RESTARTED:
-            self.send(asker, Kind.STATE, standing=Standing.RESTARTED, stage=self.stage)
-        else:
-            return False
-        return True
+        return answer_as_bystander(self, asker, stage=self.stage)
 
     def on_poll(self, message: Message) -> None:
         """Only the unsafe variants' auxiliaries poll. The answer binds this member to nothing."""

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from actors.protocols.merged.agent import Agent, DecentralizedAgent, Delegate, LinearAgent
 from actors.protocols.merged.cohort import RUNNING, CohortMember
 from actors.protocols.merged.manager import Manager
-from actors.protocols.rounds import State
-from actors.protocols.two_phase.subordinate import UNASKED
+from actors.protocols.rounds import UNASKED, State
 from actors.vocabulary import Body, Entry, Kind, Message, Record
 
 

@@ -2,6 +2,7 @@
 
 from actors.protocols.rounds import State
 from actors.protocols.three_phase.member import Member
+from actors.protocols.three_phase.standing import answer_as_bystander
 from actors.protocols.two_phase.coordinator import Coordinator as TwoPhaseCoordinator
 from actors.vocabulary import Entry, Kind, Message
 
@@ -23,7 +24,7 @@ class Coordinator(Member, TwoPhaseCoordinator):
         self.stand_by()
 
     def on_decision_req(self, message: Message) -> None:
-        self.answer_from_the_side(message.sender)
+        answer_as_bystander(self, message.sender)
 
     def on_commit(self, message: Message) -> None:
         self._learn(Kind.COMMIT, message.sender)

@@ -1,19 +1,10 @@
 """What the coordinator and the participants of three-phase commit have in common."""
 
 from collections.abc import Iterable
-from enum import StrEnum
 
 from actors.protocols.rounds import Keeper, State, Timer
+from actors.protocols.three_phase.standing import Standing
 from actors.vocabulary import Kind, Message
-
-
-class Standing(StrEnum):
-    """What a STATE message says. A member that has decided sends the decision instead."""
-
-    PREPARED = "prepared"
-    PRECOMMITTED = "precommitted"
-    RESTARTED = "restarted"
-    NO_RECORD = "no record"
 
 
 class Member(Keeper):
@@ -61,8 +52,7 @@ class Member(Keeper):
         self.ask_around()
 
     def ask_around(self) -> None:
-        self.broadcast(self.peers, Kind.DECISION_REQ)
-        self.set_timer(Timer.INQUIRE)
+        self.ask_for_decision(self.peers)
 
     def on_inquire_timeout(self) -> None:
         self.ask_around()
@@ -83,15 +73,3 @@ class Member(Keeper):
         elif not self.waiting:
             self.note("finds that all have crashed undecided")
             self.conclude(Kind.ABORT)
-
-    def answer_from_the_side(self, asker: str) -> bool:
-        """Answer any request if this member is out of the running. False if it is not."""
-        if self.decision:
-            self.send(asker, self.decision)
-        elif self.state is State.UNKNOWN:
-            self.send(asker, Kind.STATE, standing=Standing.NO_RECORD)
-        elif self.state is State.RESTARTED:
-            self.send(asker, Kind.STATE, standing=Standing.RESTARTED)
-        else:
-            return False
-        return True

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from actors.protocols.rounds import State, Timer
-from actors.protocols.three_phase.member import Member, Standing
+from actors.protocols.rounds import UNPREPARED, State, Timer
+from actors.protocols.three_phase.member import Member
+from actors.protocols.three_phase.standing import Standing, answer_as_bystander
 from actors.protocols.two_phase.cooperative import KeepingParticipant
-from actors.protocols.two_phase.participant import UNPREPARED
 from actors.vocabulary import ELECTED, Entry, Kind, Message, Record
 
 
@@ -57,14 +57,13 @@ class Participant(Member, KeepingParticipant):
         if self.state is State.IN_DOUBT:
             # Naming the leader spreads an election that began with a wrong suspicion. Otherwise
             # this node and those that it has left behind would wait for each other for ever.
-            self.broadcast(self.peers, Kind.DECISION_REQ, leader=self.leader)
-            self.set_timer(Timer.INQUIRE)
+            self.ask_for_decision(self.peers, leader=self.leader)
         else:
             super().ask_around()
 
     def must_answer(self, asker: str, leader: str | None) -> bool:
         """Deal with a request made under `leader`. True if it is from the one that we follow."""
-        if self.answer_if_able(asker) or self.answer_from_the_side(asker):
+        if self.answer_if_able(asker) or answer_as_bystander(self, asker):
             return False
         rank = self.members.index
         if leader and rank(self.leader) < rank(leader) <= rank(self.node):

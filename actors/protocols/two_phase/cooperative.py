@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from actors.protocols.rounds import Keeper, State, Timer
+from actors.protocols.rounds import UNPREPARED, Keeper, State, Timer
 from actors.protocols.two_phase.coordinator import Coordinator
-from actors.protocols.two_phase.participant import UNPREPARED, Participant
+from actors.protocols.two_phase.participant import Participant
 from actors.vocabulary import Entry, Kind, Message, Record
 
 

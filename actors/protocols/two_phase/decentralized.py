@@ -9,11 +9,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 from actors.protocol import Database, NodeSpec, Option
-from actors.protocols.rounds import Keeper, State, Timer
+from actors.protocols.rounds import UNASKED, UNPREPARED, Keeper, State, Timer
 from actors.protocols.two_phase import TwoPhaseCommit
 from actors.protocols.two_phase.cooperative import KeepingParticipant
-from actors.protocols.two_phase.participant import UNPREPARED
-from actors.protocols.two_phase.subordinate import UNASKED, Superior
+from actors.protocols.two_phase.subordinate import Superior
 from actors.role import Role
 from actors.vocabulary import Entry, Kind, Message, Record
 
@@ -34,8 +33,7 @@ class Voter(Keeper):
             self.conclude(Kind.COMMIT)
 
     def inquire(self) -> None:
-        self.broadcast(self.peers, Kind.DECISION_REQ)
-        self.set_timer(Timer.INQUIRE)
+        self.ask_for_decision(self.peers)
 
     def on_inquire_timeout(self) -> None:
         self.inquire()

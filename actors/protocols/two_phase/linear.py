@@ -9,11 +9,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 from actors.protocol import Database, NodeSpec, Option
-from actors.protocols.rounds import Announcer, State, Timer
+from actors.protocols.rounds import UNASKED, UNPREPARED, Announcer, State, Timer
 from actors.protocols.two_phase import TwoPhaseCommit
-from actors.protocols.two_phase.participant import UNPREPARED
 from actors.protocols.two_phase.participant import Participant as TwoPhaseParticipant
-from actors.protocols.two_phase.subordinate import UNASKED, Superior
+from actors.protocols.two_phase.subordinate import Superior
 from actors.role import Role
 from actors.vocabulary import Entry, Kind, Message, Record
 
@@ -109,8 +108,7 @@ class Coordinator(Superior):
             self.enter(State.IN_DOUBT, self.participants[:1], Timer.INQUIRE)
 
     def on_inquire_timeout(self) -> None:
-        self.broadcast(self.waiting, Kind.DECISION_REQ)
-        self.set_timer(Timer.INQUIRE)
+        self.ask_for_decision(self.waiting)
 
     def on_commit(self, message: Message) -> None:
         self._learn(Kind.COMMIT, message.sender)

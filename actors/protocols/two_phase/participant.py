@@ -2,10 +2,15 @@
 
 from collections.abc import Sequence
 
-from actors.protocols.rounds import DECISION_RECORD, LOGGED_DECISION, Party, State, Timer
+from actors.protocols.rounds import (
+    DECISION_RECORD,
+    LOGGED_DECISION,
+    UNPREPARED,
+    Party,
+    State,
+    Timer,
+)
 from actors.vocabulary import Body, Entry, Kind, Message, Record
-
-UNPREPARED = (State.WORKING, State.WORKED, State.VOTING)
 
 
 class Participant(Party):
@@ -87,8 +92,7 @@ class Participant(Party):
         self.inquire()
 
     def inquire(self) -> None:
-        self.broadcast(self.waiting, Kind.DECISION_REQ)
-        self.set_timer(Timer.INQUIRE)
+        self.ask_for_decision(self.waiting)
 
     def on_commit(self, message: Message) -> None:
         if self.state in UNPREPARED:

@@ -8,11 +8,9 @@ then cut in two. So it reports a failure upward, and waits to be told.
 
 from collections.abc import Sequence
 
-from actors.protocols.rounds import LOGGED_DECISION, State, Timer
+from actors.protocols.rounds import LOGGED_DECISION, UNASKED, State, Timer
 from actors.protocols.two_phase.coordinator import Coordinator
 from actors.vocabulary import Body, Entry, Kind, Message, Record
-
-UNASKED = (State.WORKING, State.WORKED)
 
 
 class Superior(Coordinator):
@@ -106,8 +104,7 @@ class Subordinate(Superior):
         self.enter(State.IN_DOUBT, [self.superior], Timer.INQUIRE)
 
     def on_inquire_timeout(self) -> None:
-        self.broadcast(self.waiting, Kind.DECISION_REQ)
-        self.set_timer(Timer.INQUIRE)
+        self.ask_for_decision(self.waiting)
 
     def on_commit(self, message: Message) -> None:
         self.learn(Kind.COMMIT, message.sender)

@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 
 from actors.protocols.presumed.participant import PresumingParticipant
-from actors.protocols.rounds import DECISION_RECORD, State
-from actors.protocols.two_phase.participant import UNPREPARED
+from actors.protocols.rounds import DECISION_RECORD, UNPREPARED, State
 from actors.role import Role
 from actors.stores.store import Dialog
 from actors.vocabulary import Body, Entry, Kind, Message, Record
