@@ -82,11 +82,6 @@ class RealStore(LockingStore):
             "committed": unreported(self._own, traced),
         }
 
-    def disconnect(self) -> None:
-        for session in (self._own, *self._idle, *(work.session for work in self._work.values())):
-            if session:
-                session.close()
-
     def execute(self, txn: str, ops: Sequence[Op]) -> list[Answer]:
         if not self._own.is_serial:
             return super().execute(txn, ops)

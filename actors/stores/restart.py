@@ -19,10 +19,6 @@ class Restart(NamedTuple):
     imposed: dict[str, tuple[str, str]]
     """The manager of each branch that an operator has decided, and that decision."""
 
-    @property
-    def redone(self) -> list[str]:
-        return [update.txn for update in self.won]
-
     def summary(self) -> Body:
         """For the `start` step."""
         in_doubt = tuple(update.txn for update in self.in_doubt)

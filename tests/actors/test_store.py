@@ -117,7 +117,7 @@ def test_a_restart_redoes_winners_undoes_losers_and_keeps_doubt(dirty_checkpoint
         assert db.log[0].body["data"] == {"x": 2, "y": 2, "z": 2}
     db.commit("winner")
     report = db.restart()
-    assert (report.redone, report.undone) == (["winner"], ["loser"])
+    assert ([update.txn for update in report.won], report.undone) == (["winner"], ["loser"])
     assert db.store.committed() == {"x": 2, "y": 1, "z": 1}
     db.commit("doubter")
     assert db.store.committed() == {"x": 2, "y": 1, "z": 2}

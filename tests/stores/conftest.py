@@ -62,7 +62,10 @@ class Bench:
         return self._open()
 
     def close(self):
-        self.store.disconnect()
+        """A node leaves its connections to the end of its process."""
+        store = self.store
+        self._sessions += (store._own, *store._idle)
+        self._sessions += (work.session for work in store._work.values() if work.session)
         while self._sessions:
             self._sessions.pop().close()
 
