@@ -55,12 +55,21 @@ def read_databases(
 
 
 def _require_agent(own: str, databases: list[Database], protocol: Protocol, path: KeyPath) -> None:
+    if not _has_agent(own, databases, protocol):
+        cause = f"SQLite has no prepared state, which {protocol.name} needs"
+        able = ", ".join(
+            other.name
+            for other in PROTOCOLS.values()
+            if not other.joins and _has_agent(own, [Database(own, other.name)], other)
+        )
+        fix = f'Use store = "postgres" or "mariadb", or a protocol whose agent votes: {able}.'
+        raise Mistake(path, cause, fix)
+
+
+def _has_agent(own: str, databases: list[Database], protocol: Protocol) -> bool:
     options = {key: option.choices[0] for key, option in protocol.options.items()}
     nodes = protocol.nodes([COORDINATOR], databases, options)
-    if any(node.database == own and not node.voter for node in nodes):
-        cause = f"SQLite has no prepared state, which {protocol.name} needs"
-        agents = "2pc-agent, commit-graph or one of the e2pc family, where an agent votes for it"
-        raise Mistake(path, cause, f'Use {agents}. Or use store = "postgres" or "mariadb".')
+    return all(node.voter for node in nodes if node.database == own)
 
 
 def _values(raw: Mapping[str, Any], path: KeyPath) -> dict[str, int]:

@@ -1,6 +1,8 @@
 """The table of shipped protocols, and who may know their names."""
 
+import ast
 import pkgutil
+import re
 import subprocess
 import sys
 from importlib import import_module
@@ -10,6 +12,43 @@ import pytest
 import actors.protocols
 from actors.protocol import Protocol
 from actors.protocols import PROTOCOLS
+from tests.conftest import ROOT
+
+EXAMPLE = "2pc"
+"""The one name that a message may use, as an example."""
+EXCUSED = {
+    ("harness/checks/rules.py", "2pc"),  # The two sets of axioms, which a protocol declares.
+    ("harness/checks/rules.py", "e2pc"),
+    ("harness/cli/new.py", "2pc"),  # The default of --protocol.
+    ("harness/scenario/schema.py", '"presumed-abort"'),  # The example of `presumption`.
+}
+
+
+def syntax_of_harness_and_faults():
+    for file in (*ROOT.glob("harness/**/*.py"), *ROOT.glob("faults/**/*.py")):
+        for node in ast.walk(ast.parse(file.read_bytes())):
+            yield file.relative_to(ROOT).as_posix(), node
+
+
+def test_the_harness_and_the_faults_name_no_protocol():
+    named = {
+        (file, text)
+        for file, node in syntax_of_harness_and_faults()
+        if isinstance(node, ast.Constant) and isinstance(text := node.value, str)
+        if text == EXAMPLE or set(re.findall(r"[\w-]+", text)) & (PROTOCOLS.keys() - {EXAMPLE})
+    }
+    assert named == EXCUSED
+
+
+def test_the_harness_and_the_faults_import_no_protocol():
+    imported = {
+        f"{node.module}.{alias.name}" if isinstance(node, ast.ImportFrom) else alias.name
+        for _, node in syntax_of_harness_and_faults()
+        if isinstance(node, ast.Import | ast.ImportFrom)
+        for alias in node.names
+    }
+    allowed = {"actors.protocols.PROTOCOLS", "actors.protocols.local.LocalTransaction"}
+    assert {name for name in imported if name.startswith("actors.protocols")} == allowed
 
 
 def test_every_named_protocol_class_is_listed_under_its_own_name():

@@ -153,7 +153,8 @@ def test_the_simulator_says_that_the_built_in_store_stands_in(indoubt, tmp_path)
 
 
 def test_sqlite_is_refused_where_no_agent_votes_for_it():
-    with pytest.raises(harness.ScenarioError, match=r"databases\.a\.store.*no prepared.*2pc-agent"):
+    advice = r"databases\.a\.store.*no prepared.*votes: 2pc-agent, .*, abort-based-e2pc\."
+    with pytest.raises(harness.ScenarioError, match=advice):
         harness.load(transfer(databases={"a": {"store": "SQLite"}, "b": {}, "c": {}}))
 
 
