@@ -68,3 +68,14 @@ class TwoPhaseCommit(Protocol):
         self, name: str, role: type[Role], databases: Sequence[Database]
     ) -> NodeSpec:
         return NodeSpec(name, role, promises=self.promises)
+
+
+class OpenedByYes(TwoPhaseCommit):
+    """The coordinator opens the vote with a YES of its own, so its `begin` is a promise too."""
+
+    options: ClassVar[Mapping[str, Option]] = {}
+
+    def coordinator_node(
+        self, name: str, role: type[Role], databases: Sequence[Database]
+    ) -> NodeSpec:
+        return NodeSpec(name, role, promises={**self.promises, Kind.YES: Record.BEGIN})

@@ -5,16 +5,15 @@ the coordinator's opening message is its own YES. Added here: termination and re
 member in doubt repeats its YES to whoever asks, and the ACK and FORGET that end it all.
 """
 
-from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from collections.abc import Mapping
+from typing import Any
 
-from actors.protocol import Database, NodeSpec, Option
 from actors.protocols.rounds import UNASKED, UNPREPARED, Keeper, State, Timer
-from actors.protocols.two_phase import TwoPhaseCommit
+from actors.protocols.two_phase import OpenedByYes
 from actors.protocols.two_phase.cooperative import KeepingParticipant
 from actors.protocols.two_phase.subordinate import Superior
 from actors.role import Role
-from actors.vocabulary import Entry, Kind, Message, Record
+from actors.vocabulary import Entry, Kind, Message
 
 
 def is_vote(no: Message) -> bool:
@@ -170,15 +169,9 @@ class Coordinator(Collector, Voter):
             self.inquire()
 
 
-class DecentralizedCommit(TwoPhaseCommit):
+class DecentralizedCommit(OpenedByYes):
     name = "decentralized-2pc"
     summary = "two-phase commit in which all votes go to all, and each node decides for itself"
-    options: ClassVar[Mapping[str, Option]] = {}
 
     def roles(self, options: Mapping[str, Any]) -> tuple[type[Role], type[Role]]:
         return Coordinator, Participant
-
-    def coordinator_node(
-        self, name: str, role: type[Role], databases: Sequence[Database]
-    ) -> NodeSpec:
-        return NodeSpec(name, role, promises={**self.promises, Kind.YES: Record.BEGIN})

@@ -6,11 +6,10 @@ keeps a commit until it is acknowledged. So one that has no record can answer AB
 """
 
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from typing import Any
 
-from actors.protocol import Database, NodeSpec, Option
 from actors.protocols.rounds import UNASKED, UNPREPARED, Announcer, State, Timer
-from actors.protocols.two_phase import TwoPhaseCommit
+from actors.protocols.two_phase import OpenedByYes, TwoPhaseCommit
 from actors.protocols.two_phase.participant import Participant as TwoPhaseParticipant
 from actors.protocols.two_phase.subordinate import Superior
 from actors.role import Role
@@ -130,19 +129,13 @@ class Coordinator(Superior):
             self.on_inquire_timeout()
 
 
-class LinearCommit(TwoPhaseCommit):
+class LinearCommit(OpenedByYes):
     name = "linear-2pc"
     summary = "two-phase commit along a chain, whose last node decides"
     messages = tuple(
         kind for kind in TwoPhaseCommit.messages if kind not in (Kind.PREPARE, Kind.FORGET)
     )
     timers = tuple(timer for timer in TwoPhaseCommit.timers if timer != Timer.LINGER)
-    options: ClassVar[Mapping[str, Option]] = {}
 
     def roles(self, options: Mapping[str, Any]) -> tuple[type[Role], type[Role]]:
         return Coordinator, Participant
-
-    def coordinator_node(
-        self, name: str, role: type[Role], databases: Sequence[Database]
-    ) -> NodeSpec:
-        return NodeSpec(name, role, promises={**self.promises, Kind.YES: Record.BEGIN})
