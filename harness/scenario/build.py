@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 from actors.protocol import Database, NodeSpec, Protocol, Settings
-from actors.protocols import PROTOCOLS
 from actors.step import Phase, Verb
 from faults.triggers import Trigger
 from harness.scenario import schema
@@ -13,23 +12,21 @@ from harness.scenario.database_table import read_databases
 from harness.scenario.expect_table import read_expectation
 from harness.scenario.fault_table import read_fault
 from harness.scenario.fields import (
-    KeyPath,
     Mistake,
     at_most,
     choose,
-    claim,
     fold,
     known_keys,
-    name,
     quote,
     read_table,
     seconds,
 )
-from harness.scenario.model import COORDINATOR, Outcome, Scenario, Transaction
+from harness.scenario.model import COORDINATOR, Scenario
 from harness.scenario.naming import OwnProtocol, find_protocol
-from harness.scenario.operations import Keys, read_work
+from harness.scenario.operations import Keys
 from harness.scenario.schema import ScenarioTable, TransactionTable
 from harness.scenario.steps import Cast
+from harness.scenario.transaction_table import read_coordinators, read_ids, read_transaction
 
 
 def build(
@@ -55,15 +52,16 @@ def build(
         for index, table in enumerate(top.transactions)
     ]
     tables = [table for table, _ in read]
-    homes = _coordinators(tables, data, protocol)
+    homes = read_coordinators(tables, data, protocol)
     coordinators = list(dict.fromkeys([COORDINATOR, *homes]))
     nodes = _nodes(protocol, is_own, coordinators, databases, settings)
     blame = "transactions" if set(homes) - {COORDINATOR} else "databases"
     at_most(len(nodes), schema.MAX_NODES, "nodes", (blame,))
     _refuse_namesakes([node.name for node in nodes], protocol, data)
-    cast = Cast(protocol, nodes, _ids(tables))
+    cast = Cast(protocol, nodes, read_ids(tables))
     transactions = [
-        _transaction(table, index, homes[index], cast, keys) for index, table in enumerate(tables)
+        read_transaction(table, index, homes[index], cast, keys)
+        for index, table in enumerate(tables)
     ]
     faults = [read_fault(table, cast, ("faults", index)) for index, table in enumerate(top.faults)]
     expect, document["expect"] = read_expectation(top.expect, cast, keys)
@@ -149,73 +147,3 @@ def _options(raw: Mapping[str, Any], protocol: Protocol) -> dict[str, bool | str
             cause = f"expected true or false, got {quote(value)}"
             raise Mistake(("options", key), cause, f"Write it like: {key} = true")
     return options
-
-
-def _ids(tables: Sequence[TransactionTable]) -> list[str]:
-    taken: dict[str, str] = {}
-    for index, table in enumerate(tables):
-        path = ("transactions", index, "id")
-        txn = f"t{index + 1}" if table.id is None else name(table.id, "transaction", path)
-        claim(txn, taken, "transaction", path)
-    return list(taken.values())
-
-
-def _coordinators(
-    tables: Sequence[TransactionTable], data: Mapping[str, object], protocol: Protocol
-) -> list[str]:
-    """Each transaction's coordinator."""
-    databases = set(map(fold, data))
-    spellings = {COORDINATOR: COORDINATOR}
-    homes = []
-    for index, table in enumerate(tables):
-        path = ("transactions", index, "coordinator")
-        home = COORDINATOR if table.coordinator is None else name(table.coordinator, "node", path)
-        if fold(home) in databases:
-            fix = "A coordinator is a process of its own: give it a new name."
-            raise Mistake(path, f"{home!r} is a database", fix)
-        if protocol.central and fold(home) != COORDINATOR:
-            cause = f"under {protocol.name} one coordinator schedules every transaction"
-            raise Mistake(path, cause, "Leave the key out.")
-        homes.append(spellings.setdefault(fold(home), home))
-    return homes
-
-
-def _transaction(
-    table: TransactionTable, index: int, home: str, cast: Cast, keys: Keys
-) -> Transaction:
-    path: KeyPath = ("transactions", index)
-    work = read_work(table.ops, keys, (*path, "ops"))
-    if table.at is not None and table.after is not None:
-        raise Mistake((*path, "after"), "it has both 'at' and 'after'", "Keep one of the two.")
-    if table.decide is not None:
-        choose(table.decide, (Outcome.ABORT,), "decision", (*path, "decide"))
-    if table.local:
-        if len(work) > 1:
-            cause = f"a local transaction runs at one database, not at {' and '.join(work)}"
-            raise Mistake((*path, "local"), cause, "Split it, or leave 'local' out.")
-        for key in ("decide", "coordinator", "presumption"):
-            if getattr(table, key) is not None:
-                cause = "a local transaction has no coordinator"
-                raise Mistake((*path, key), cause, f"Leave {key!r} or 'local' out.")
-        specs = [spec for spec in cast.nodes if spec.database in work]
-        home = specs[0].name
-    else:
-        specs = [spec for spec in cast.nodes if spec.name == home or spec.part_of in work]
-    at = None if table.at is None else seconds(table.at, (*path, "at"))
-    after = None
-    if table.after is not None:
-        after = cast.trigger(table.after, Phase.AFTER, (*path, "after"))
-    veto = table.decide is not None
-    presumption = _presumption(table, cast.protocol, (*path, "presumption"))
-    txn = cast.txns[index]
-    return Transaction(txn, work, home, tuple(specs), table.local, veto, at, after, presumption)
-
-
-def _presumption(table: TransactionTable, protocol: Protocol, path: KeyPath) -> str:
-    if table.presumption is None:
-        return ""
-    if not protocol.presumptions:
-        able = " or ".join(other.name for other in PROTOCOLS.values() if other.presumptions)
-        cause = f"under {protocol.name} a transaction cannot choose its presumption"
-        raise Mistake(path, cause, f"Leave the key out, or use {able}.")
-    return choose(table.presumption, protocol.presumptions, "presumption", path)

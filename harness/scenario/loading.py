@@ -1,7 +1,6 @@
-"""Finding and loading scenarios, with errors that name the file, the line and the fix."""
+"""From a path, a shipped name or a dict to a scenario."""
 
 import os
-import re
 import select
 import stat
 import time
@@ -13,7 +12,8 @@ from typing import Any, NoReturn
 
 from harness.errors import ScenarioError
 from harness.scenario.build import build
-from harness.scenario.fields import KeyPath, Mistake, fold, quote
+from harness.scenario.explaining import GUESSED, explain, explain_syntax
+from harness.scenario.fields import Mistake, fold, quote
 from harness.scenario.model import Scenario
 from harness.scenario.schema import MAX_FILE_BYTES
 from harness.scenario.shipped import shipped
@@ -25,7 +25,6 @@ RUN_MARKER = "run.json"
 """A folder with this file is a run's output."""
 
 PIPE_PATIENCE_SECONDS = 10.0
-_GUESSED = "The line was read as Windows-1252; if it is not, save the file as UTF-8."
 
 
 def load(source: Source) -> Scenario:
@@ -36,7 +35,7 @@ def load(source: Source) -> Scenario:
         try:
             return build(source, "scenario")
         except Mistake as mistake:
-            raise ScenarioError(_explain("scenario", mistake)) from None
+            raise ScenarioError(explain("scenario", mistake)) from None
     if not isinstance(source, str | os.PathLike):
         raise ScenarioError(f"{quote(source)} is no scenario. Pass a path, a name or a dict.")
     files = find(os.fspath(source))
@@ -97,7 +96,7 @@ def _load_file(file: Path) -> Scenario:
     try:
         document = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise ScenarioError(_explain_syntax(file, text, guessed, str(error))) from None
+        raise ScenarioError(explain_syntax(file, text, guessed, str(error))) from None
     except (RecursionError, ValueError):
         fix = "`indoubt new` prints a valid file."
         raise ScenarioError(f"{file}: a value is too deeply nested or too long. {fix}") from None
@@ -105,8 +104,8 @@ def _load_file(file: Path) -> Scenario:
         return build(document, file.stem, text, _home(file))
     except Mistake as mistake:
         line = line_of(text, mistake.path) or 1
-        doubt = f" {_GUESSED}" if line in guessed else ""
-        raise ScenarioError(_explain(f"{file}:{line}", mistake) + doubt) from None
+        doubt = f" {GUESSED}" if line in guessed else ""
+        raise ScenarioError(explain(f"{file}:{line}", mistake) + doubt) from None
 
 
 def _home(file: Path) -> Path:
@@ -151,35 +150,3 @@ def _drain(pipe: Path) -> bytes:
 def _unreadable(path: Path, error: OSError) -> NoReturn:
     fix = "Check the path and its permissions."
     raise ScenarioError(f"{path}: it cannot be read ({error.strerror}). {fix}") from None
-
-
-def _explain(place: str, mistake: Mistake) -> str:
-    key = f"{_spell(mistake.path)}: " if mistake.path else ""
-    return f"{place}: {key}{mistake.cause}. {mistake.fix}"
-
-
-def _spell(path: KeyPath) -> str:
-    """Like `faults[1].before`. Lists count from 1, as a reader would."""
-    parts = (f"[{key + 1}]" if isinstance(key, int) else f".{str(key)[:100]}" for key in path)
-    return "".join(parts).lstrip(".")
-
-
-def _explain_syntax(file: Path, text: str, guessed: set[int], error: str) -> str:
-    lines = text.split("\n")
-    position = re.search(r" \(at (?:line (\d+).*|end of document)\)$", error)
-    number = int(position[1]) if position and position[1] else len(text.rstrip().split("\n"))
-    cause = error[: position.start()] if position else error
-    line = lines[number - 1].strip()
-    if re.search("[\u2018\u2019\u201c\u201d]", line):
-        fix = 'Replace the curly quotes by straight ones (").'
-    elif line.startswith("```"):
-        fix = "Delete the lines of Markdown's code fence."
-    elif number in guessed:
-        fix = _GUESSED
-    elif "Unescaped" in cause or "hex value" in cause:
-        fix = "Write a backslash twice."
-    elif "overwrite" in cause or "twice" in cause:
-        fix = "Give each key once, and start each transaction or fault with [[double brackets]]."
-    else:
-        fix = 'Write key = value, with text in "quotes" and every bracket closed.'
-    return f"{file}:{number}: this is not valid TOML ({cause}): {quote(line)}. {fix}"

@@ -1,0 +1,40 @@
+"""The wording of an error in a scenario: the place, the cause and the fix."""
+
+import re
+from pathlib import Path
+
+from harness.scenario.fields import KeyPath, Mistake, quote
+
+GUESSED = "The line was read as Windows-1252; if it is not, save the file as UTF-8."
+
+
+def explain(place: str, mistake: Mistake) -> str:
+    key = f"{_spell(mistake.path)}: " if mistake.path else ""
+    return f"{place}: {key}{mistake.cause}. {mistake.fix}"
+
+
+def _spell(path: KeyPath) -> str:
+    """Like `faults[1].before`. Lists count from 1, as a reader would."""
+    parts = (f"[{key + 1}]" if isinstance(key, int) else f".{str(key)[:100]}" for key in path)
+    return "".join(parts).lstrip(".")
+
+
+def explain_syntax(file: Path, text: str, guessed: set[int], error: str) -> str:
+    lines = text.split("\n")
+    position = re.search(r" \(at (?:line (\d+).*|end of document)\)$", error)
+    number = int(position[1]) if position and position[1] else len(text.rstrip().split("\n"))
+    cause = error[: position.start()] if position else error
+    line = lines[number - 1].strip()
+    if re.search("[\u2018\u2019\u201c\u201d]", line):
+        fix = 'Replace the curly quotes by straight ones (").'
+    elif line.startswith("```"):
+        fix = "Delete the lines of Markdown's code fence."
+    elif number in guessed:
+        fix = GUESSED
+    elif "Unescaped" in cause or "hex value" in cause:
+        fix = "Write a backslash twice."
+    elif "overwrite" in cause or "twice" in cause:
+        fix = "Give each key once, and start each transaction or fault with [[double brackets]]."
+    else:
+        fix = 'Write key = value, with text in "quotes" and every bracket closed.'
+    return f"{file}:{number}: this is not valid TOML ({cause}): {quote(line)}. {fix}"

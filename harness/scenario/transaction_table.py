@@ -1,0 +1,90 @@
+"""Reading the `[[transactions]]` of a scenario."""
+
+from collections.abc import Mapping, Sequence
+
+from actors.protocol import Protocol
+from actors.protocols import PROTOCOLS
+from actors.step import Phase
+from harness.scenario.fields import (
+    KeyPath,
+    Mistake,
+    choose,
+    claim,
+    fold,
+    name,
+    seconds,
+)
+from harness.scenario.model import COORDINATOR, Outcome, Transaction
+from harness.scenario.operations import Keys, read_work
+from harness.scenario.schema import TransactionTable
+from harness.scenario.steps import Cast
+
+
+def read_ids(tables: Sequence[TransactionTable]) -> list[str]:
+    taken: dict[str, str] = {}
+    for index, table in enumerate(tables):
+        path = ("transactions", index, "id")
+        txn = f"t{index + 1}" if table.id is None else name(table.id, "transaction", path)
+        claim(txn, taken, "transaction", path)
+    return list(taken.values())
+
+
+def read_coordinators(
+    tables: Sequence[TransactionTable], data: Mapping[str, object], protocol: Protocol
+) -> list[str]:
+    """Each transaction's coordinator."""
+    databases = set(map(fold, data))
+    spellings = {COORDINATOR: COORDINATOR}
+    homes = []
+    for index, table in enumerate(tables):
+        path = ("transactions", index, "coordinator")
+        home = COORDINATOR if table.coordinator is None else name(table.coordinator, "node", path)
+        if fold(home) in databases:
+            fix = "A coordinator is a process of its own: give it a new name."
+            raise Mistake(path, f"{home!r} is a database", fix)
+        if protocol.central and fold(home) != COORDINATOR:
+            cause = f"under {protocol.name} one coordinator schedules every transaction"
+            raise Mistake(path, cause, "Leave the key out.")
+        homes.append(spellings.setdefault(fold(home), home))
+    return homes
+
+
+def read_transaction(
+    table: TransactionTable, index: int, home: str, cast: Cast, keys: Keys
+) -> Transaction:
+    path: KeyPath = ("transactions", index)
+    work = read_work(table.ops, keys, (*path, "ops"))
+    if table.at is not None and table.after is not None:
+        raise Mistake((*path, "after"), "it has both 'at' and 'after'", "Keep one of the two.")
+    if table.decide is not None:
+        choose(table.decide, (Outcome.ABORT,), "decision", (*path, "decide"))
+    if table.local:
+        if len(work) > 1:
+            cause = f"a local transaction runs at one database, not at {' and '.join(work)}"
+            raise Mistake((*path, "local"), cause, "Split it, or leave 'local' out.")
+        for key in ("decide", "coordinator", "presumption"):
+            if getattr(table, key) is not None:
+                cause = "a local transaction has no coordinator"
+                raise Mistake((*path, key), cause, f"Leave {key!r} or 'local' out.")
+        specs = [spec for spec in cast.nodes if spec.database in work]
+        home = specs[0].name
+    else:
+        specs = [spec for spec in cast.nodes if spec.name == home or spec.part_of in work]
+    at = None if table.at is None else seconds(table.at, (*path, "at"))
+    after = None
+    if table.after is not None:
+        after = cast.trigger(table.after, Phase.AFTER, (*path, "after"))
+    veto = table.decide is not None
+    presumption = _presumption(table, cast.protocol, (*path, "presumption"))
+    txn = cast.txns[index]
+    return Transaction(txn, work, home, tuple(specs), table.local, veto, at, after, presumption)
+
+
+def _presumption(table: TransactionTable, protocol: Protocol, path: KeyPath) -> str:
+    if table.presumption is None:
+        return ""
+    if not protocol.presumptions:
+        able = " or ".join(other.name for other in PROTOCOLS.values() if other.presumptions)
+        cause = f"under {protocol.name} a transaction cannot choose its presumption"
+        raise Mistake(path, cause, f"Leave the key out, or use {able}.")
+    return choose(table.presumption, protocol.presumptions, "presumption", path)
