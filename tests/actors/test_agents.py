@@ -7,6 +7,7 @@ from functools import cache
 import pytest
 
 import harness
+from actors.protocols import PROTOCOLS
 from harness.scenario.shipped import shipped
 from harness.search.compare.autonomy import autonomy
 from harness.search.compare.entrant import Entrant
@@ -63,6 +64,52 @@ def test_rolled_back_work_applies_once_whatever_befalls_a_message(protocol, do, 
     assert sends
     for node, text in sends:
         applied_once_or_not_at_all(protocol, fault(do, node, on=text, lasting=lasting))
+
+
+def among_rivals(protocol, first, *faults, **top):
+    """t1 is dead at a while a global and three local transactions go for its keys."""
+    has_classes = PROTOCOLS[protocol].key_classes
+    table = {"data": {"x": 10, "y": 1, "own": 5}}
+    table |= {"classes": {"own": "local"}} if has_classes else {}
+
+    def local(db, at):
+        read = "1" if protocol == "msr-e2pc-1" else f"{db}.x + {db}.y"
+        return {"ops": [f"{db}.{'own' if has_classes else 'x'} += {read}"], "local": True, "at": at}
+
+    rival = {"ops": ["a.y += a.x", "b.y += 1"], "at": "200ms"}
+    txns = [{"ops": first}, local("b", "100ms"), rival, local("a", "300ms"), local("a", "1200ms")]
+    slow = fault("delay", on="coordinator: send COMMIT to a.agent of t1", lasting="600ms")
+    top |= {"databases": {"a": table, "b": table}, "transactions": txns}
+    return simulated(scenario(protocol, ROLLBACK, slow, *faults, **top))
+
+
+UPDATER, READER = ["a.x += a.y", "b.x += 1"], ["read a.own", "read b.own", "read a.x"]
+
+
+@pytest.mark.parametrize(
+    ("protocol", "first", "unguarded"),
+    [
+        ("commit-graph", READER, {}),
+        ("msr-e2pc-1", UPDATER, {"global-locks": False}),
+        ("abort-based-e2pc", UPDATER, {"gate": False}),
+        pytest.param("commit-graph", UPDATER, {}, marks=pytest.mark.long),
+        pytest.param("msr-e2pc-2", UPDATER, {"global-locks": False}, marks=pytest.mark.long),
+        pytest.param("msr-e2pc-2", READER, {}, marks=pytest.mark.long),
+    ],
+)
+def test_no_power_failure_or_late_copy_lets_a_rival_past_the_guards(protocol, first, unguarded):
+    if unguarded:
+        assert among_rivals(protocol, first, options=unguarded).violations
+    plain = among_rivals(protocol, first)
+    assert set(plain.outcomes.values()) == {"commit"}
+    for node, text in triggers(plain):
+        if node.startswith("b.") or "of t1" not in text or ": recv" in text:
+            continue
+        cut = fault("power-off", node, after=text, restart="10ms")
+        copy = fault("duplicate", node, on=text, lasting="450ms")
+        for other in (cut, copy) if "send" in text else (cut,):
+            result = among_rivals(protocol, first, other)
+            assert (result.violations, result.waiting) == ([], []), other
 
 
 def test_a_commit_whose_answer_is_lost_is_recognised_by_its_marker():
