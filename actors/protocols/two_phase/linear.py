@@ -6,14 +6,12 @@ keeps a commit until it is acknowledged. So one that has no record can answer AB
 """
 
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from typing import Any
 
-from actors.protocol import Database, NodeSpec, Option
-from actors.protocols.rounds import Announcer, State, Timer
-from actors.protocols.two_phase import TwoPhaseCommit
-from actors.protocols.two_phase.participant import UNPREPARED
+from actors.protocols.rounds import UNASKED, UNPREPARED, Announcer, State, Timer
+from actors.protocols.two_phase import OpenedByYes, TwoPhaseCommit
 from actors.protocols.two_phase.participant import Participant as TwoPhaseParticipant
-from actors.protocols.two_phase.subordinate import UNASKED, Superior
+from actors.protocols.two_phase.subordinate import Superior
 from actors.role import Role
 from actors.vocabulary import Entry, Kind, Message, Record
 
@@ -109,8 +107,7 @@ class Coordinator(Superior):
             self.enter(State.IN_DOUBT, self.participants[:1], Timer.INQUIRE)
 
     def on_inquire_timeout(self) -> None:
-        self.broadcast(self.waiting, Kind.DECISION_REQ)
-        self.set_timer(Timer.INQUIRE)
+        self.ask_for_decision(self.waiting)
 
     def on_commit(self, message: Message) -> None:
         self._learn(Kind.COMMIT, message.sender)
@@ -132,19 +129,13 @@ class Coordinator(Superior):
             self.on_inquire_timeout()
 
 
-class LinearCommit(TwoPhaseCommit):
+class LinearCommit(OpenedByYes):
     name = "linear-2pc"
     summary = "two-phase commit along a chain, whose last node decides"
     messages = tuple(
         kind for kind in TwoPhaseCommit.messages if kind not in (Kind.PREPARE, Kind.FORGET)
     )
     timers = tuple(timer for timer in TwoPhaseCommit.timers if timer != Timer.LINGER)
-    options: ClassVar[Mapping[str, Option]] = {}
 
     def roles(self, options: Mapping[str, Any]) -> tuple[type[Role], type[Role]]:
         return Coordinator, Participant
-
-    def coordinator_node(
-        self, name: str, role: type[Role], databases: Sequence[Database]
-    ) -> NodeSpec:
-        return NodeSpec(name, role, promises={**self.promises, Kind.YES: Record.BEGIN})
