@@ -34,6 +34,7 @@ STORE_HANDLERS = {
 }
 WITH_DETAIL = (StoreEvent.DONE, StoreEvent.OVERRULED, StoreEvent.LISTED)
 """The answers whose handlers take an argument."""
+_DECISIONS = (Kind.COMMIT, Kind.ABORT)
 _CANCEL_ALL = CancelTimer(None)
 
 
@@ -83,7 +84,9 @@ class StoreCalls:
 
     def finish(self, decision: Kind) -> None:
         """`commit` or `abort`, as the decision says."""
-        self._call("commit" if decision is Kind.COMMIT else "abort", self._txn)
+        if decision not in _DECISIONS:  # By equality: one that came in a message is plain text.
+            raise ValueError(f"{decision!r} is no decision. Give Kind.COMMIT or Kind.ABORT.")
+        self._call("commit" if decision == Kind.COMMIT else "abort", self._txn)
 
     def impose(self, decision: Kind) -> None:
         """Finish on an operator's word. From then on `on_store_overruled` answers `finish`."""

@@ -15,6 +15,7 @@ from actors.role import Role
 from actors.timers import LOCK_TIMER
 from actors.vocabulary import Kind, Record
 from harness.scenario.fields import NAME, Mistake, fold, keyword, quote, suggest
+from harness.scenario.handlers import check_handlers
 from harness.scenario.naming import KEY, their_code
 
 _EXAMPLES = {"messages": '("PREPARE", "YES")', "records": '("commit",)', "timers": '("retry",)'}
@@ -73,6 +74,8 @@ def guarded_nodes(
         nodes = _overridden(title, nodes, override)
     for node in nodes:
         _check_node(protocol, node)
+    roles = dict.fromkeys(getattr(node, field) for node in nodes for field in _ROLE_FIELDS)
+    check_handlers(protocol, [role for role in roles if role])
     _check_cast(title, nodes, coordinators, [database.name for database in databases])
     messages, records, timers = (tuple(map(str, getattr(protocol, key))) for key in _EXAMPLES)
     guard = Guard(messages, records, timers, tuple(node.name for node in nodes))

@@ -4,7 +4,7 @@ import pytest
 
 import harness
 from harness.runtimes import RUNTIMES
-from tests.transfers import simulated, transfer
+from tests.transfers import TRANSFERRED, simulated, transfer
 
 HEAD = "from actors import *\nclass Mine(TwoPhaseCommit):\n    "
 NODES = HEAD + "def nodes(self, c, d, o):\n        usual = super().nodes(c, d, o)\n        return "
@@ -77,11 +77,35 @@ def test_a_faulty_file_is_bad_input_without_our_frames(source, words, own):
     ("attribute", "words"),
     [
         ("def __init__(self): pass", "Odd has an `__init__`"),
+        ("def on_inquire_timout(self): pass", "Did you mean 'on_inquire_timeout'?"),
+        ("def on_recovery(self, entries): pass", "Did you mean 'on_recover'?"),
+        ("def on_comit(self, m): super().on_comit(m)", "nothing calls Odd.on_comit"),
+        ("def on_maybe(self, message): pass", "declare its kind under `messages`"),
         ("async def on_abort(self, message): pass", "Odd.on_abort is async"),
     ],
 )
 def test_a_role_that_could_never_work_is_refused(attribute, words, variant):
     assert words in refusal(variant(attribute=attribute))
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "self.on_extra()",
+        "self.signal(self.txn, 'extra')",
+        "self.signal(self.txn, 'EXTRA'.lower())",
+        "getattr(self, 'on_' + 'extra')()",
+    ],
+)
+def test_a_handler_that_only_their_own_code_calls_is_taken(line, variant):
+    protocol = variant(line, attribute="def on_extra(self): self.note('is called')")
+    assert "is called" in [step.kind for step in simulated(transfer(protocol=protocol)).trace]
+
+
+def test_a_decision_counts_also_as_the_text_that_a_message_carries(variant):
+    protocol = variant(attribute="def apply(self, kind): super().apply(str(kind))")
+    result = simulated(transfer(protocol=protocol))
+    assert (result.ok, result.data) == (True, TRANSFERRED)
 
 
 def test_an_override_that_would_never_run_is_refused(variant):
@@ -108,6 +132,7 @@ def test_an_exception_shows_their_line_and_the_step(variant, runtime, tmp_path):
         ("self.log('maybe')", "'maybe' is not among the protocol's `records`"),
         ("self.set_timer('maybe')", "'maybe' is not among the protocol's `timers`"),
         ("self.set_timer('idle', '1s')", "Give a number of seconds"),
+        ("self.store.finish('commit')", "Give Kind.COMMIT or Kind.ABORT"),
         ("self.send(['b'], 'NO')", "use `self.broadcast`"),
         ("self.state = 'voting'; return", "Use a member of an Enum"),
         ("self.waiting = {'b'}; return", "Its `waiting` is a set"),
