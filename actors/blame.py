@@ -19,6 +19,15 @@ _MACHINERY = (
 _SHIPPED_ROLES = os.path.join(_ACTORS, "protocols", "")
 
 
+class RoleError(Exception):
+    """A role is at fault. An exception that it raised or provoked is this one's cause."""
+
+    def explain(self) -> str:
+        if self.__cause__ is None:
+            return str(self)
+        return f"{self}:\n{evidence(self.__cause__)}"
+
+
 class Misconduct(Exception):
     """A handler has returned, but has broken a rule for roles."""
 

@@ -1,111 +1,67 @@
-"""The host: runs a node's roles and applies their effects, the same way on every runtime.
+"""The host: runs a node's roles on its inputs, the same way on every runtime.
 
 Inputs go into `inbox`, and `advance` turns them into `steps`. A `send` step *is* the message: the
 runtime carries it to its peer.
 """
 
 from collections import deque
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
-
-import msgpack
+from collections.abc import Callable
+from typing import Any
 
 from actors import blame
 from actors.audit import Audit, state_name
+from actors.blame import RoleError
 from actors.checkpoint import DATA_RECORDS, survivors
 from actors.disk import Disk
+from actors.effector import Effector, Turn, new_tuple
 from actors.effects import (
-    CancelTimer,
     Effect,
-    Execute,
-    Forget,
-    Note,
-    Send,
-    SetTimer,
     Signal,
-    StoreCall,
-    Write,
 )
-from actors.packing import pack
 from actors.protocol import NodeSpec, Settings
-from actors.role import STORE_HANDLERS, WITH_DETAIL, Context, Role
+from actors.role import Context, Role
 from actors.step import (
-    LOG,
     RECV,
-    SEND,
     STATE,
-    STORE,
     SUBMIT,
     TIMEOUT,
-    Gate,
     Input,
     Phase,
     Step,
     Stop,
-    StoreEvent,
     Verb,
 )
 from actors.stores.builtin import BuiltinStore
 from actors.stores.restart import Restart, warm_restart
-from actors.stores.store import Answer, Store
-from actors.timers import LOCK_TIMER, Timers
+from actors.stores.store import Store
+from actors.timers import LOCK_TIMER
 from actors.vocabulary import NOTHING, STEWARD, Body, Entry, Kind, Message, Request
 from actors.wal import Log
 
 _MOST_STORE_CALLS_UNPROMPTED = 100_000
-_FINISHING = ("commit", "abort", "impose")
-_new = tuple.__new__  # Makes a named tuple in half the time that its class takes.
-
-Turn = Iterator[Stop | None]
-"""A host at work. It yields None where its steps must be published before it goes on, which
-keeps the trace ahead of the disk, and a `Stop` where it must wait for the harness."""
 
 
-class RoleError(Exception):
-    """A role is at fault. An exception that it raised or provoked is this one's cause."""
-
-    def explain(self) -> str:
-        if self.__cause__ is None:
-            return str(self)
-        return f"{self}:\n{blame.evidence(self.__cause__)}"
-
-
-class _Parked(NamedTuple):
-    """A handler's remaining effects, waiting for its record to be forced."""
-
-    step: Step
-    effects: deque[Effect]
-
-
-class Host:
+class Host(Effector):
     def __init__(
         self, spec: NodeSpec, settings: Settings, disk: Disk, incarnation: int, clock: int = 0
     ) -> None:
         """Open the log, and restore the store with the locks of what is in doubt."""
         self.spec = spec
-        self.context = Context(
+        log = Log(disk)
+        store, recovery = self._open_store(warm_restart(log.entries))
+        context = Context(
             spec.name,
             incarnation,
             settings.timeout,
             settings.options,
             spec.config,
             skew=settings.skew,
+            store_keeps_own_log=store.keeps_own_log,
         )
-        self.clock = clock
+        super().__init__(context, log, store, clock)
         self.inbox: deque[Input] = deque()
-        self.steps: list[Step] = []
-        self.gates: tuple[Gate, ...] = ()
-        self.timers = Timers()
-        self.roles = self.context.roles
-        self.log = Log(disk)
-        self.store, recovery = self._open_store(warm_restart(self.log.entries))
-        self.context.store_keeps_own_log = self.store.keeps_own_log
-        self._checkpoint_every = self.checkpoint_at = settings.checkpoint_every
-        self._answers: deque[Answer] = deque()
-        self._calls: deque[tuple[str, str, tuple[Any, ...]]] = deque()
-        self._parked: dict[str, _Parked] = {}
-        self._unforced: set[str] = set()  # The transactions with a record since the last force.
         self.recovered = False
+        self._checkpoint_every = self.checkpoint_at = settings.checkpoint_every
         self._turn: Turn | None = None
         self._start = {"incarnation": incarnation, **recovery, "torn_bytes": self.log.torn_bytes}
 
@@ -115,10 +71,6 @@ class Host:
     def start(self, now: float) -> None:
         self.context.now = now
         self._trace(Verb.START, detail=self._start, ref=self.log.last)
-
-    def take_steps(self) -> list[Step]:
-        steps, self.steps = self.steps, []
-        return steps
 
     def audit(self) -> Audit:
         return Audit.of(self.roles.values(), self.store)
@@ -218,7 +170,7 @@ class Host:
         if verb == RECV:
             role = self.roles.get(txn) or self.spec.role(self.context, txn)
             if hasattr(role, handler := f"on_{kind.lower()}"):
-                message = _new(Message, (kind, peer, body or NOTHING))
+                message = new_tuple(Message, (kind, peer, body or NOTHING))
                 if effects := self._call(role, handler, (message,)):
                     yield from self._apply(txn, effects)
         elif verb == SUBMIT:
@@ -269,128 +221,6 @@ class Host:
         self.context.effects.clear()
         return effects
 
-    # Effects.
-
-    def _apply(self, txn: str, effects: deque[Effect]) -> Turn:
-        while effects:
-            effect = effects.popleft()
-            if type(effect) is Send:
-                if self.gates:
-                    yield from self._gated_send(txn, effect)
-                else:
-                    self._trace(SEND, effect.kind, effect.to, txn, self._carried(txn, effect))
-            elif type(effect) is Write:
-                entry = _new(Entry, (effect.kind, txn, self._carried(txn, effect) or {}))
-                yield from self._write(entry, effects if effect.force else None)
-                if effect.force:
-                    return
-            elif type(effect) is CancelTimer:
-                if effect.name is None:
-                    self.timers.cancel_all(txn)
-                else:
-                    self.timers.cancel(txn, effect.name)
-            elif type(effect) is SetTimer:
-                self.timers.set(txn, effect.name, self.context.now + effect.seconds)
-            else:
-                if self.context.store_keeps_own_log and type(effect) is StoreCall:
-                    yield from self._write_ahead(txn) if effect.method in _FINISHING else ()
-                self._apply_locally(txn, effect)
-                if self._answers:
-                    yield from self._report_answers()
-
-    def _apply_locally(self, txn: str, effect: Effect) -> None:
-        if type(effect) is Note:
-            self._trace(effect.verb, effect.kind, effect.peer, txn, effect.detail)
-        elif type(effect) is Signal:
-            self._calls.append(effect)
-        elif type(effect) is Execute:
-            store, dialog = self.store, effect.dialog
-            try:
-                self._answers += store.open(dialog) + store.start(txn, dialog)
-                self._answers += store.execute(txn, effect.ops) + store.end(txn)
-            except RuntimeError as error:
-                raise RoleError(f"{self.spec.name} cannot run the work of {txn}") from error
-        elif type(effect) is StoreCall:
-            self._answers += getattr(self.store, effect.method)(*effect.arguments)
-        elif type(effect) is Forget:
-            self.timers.cancel_all(txn)
-            if self.roles.pop(txn, None):
-                self._trace(Verb.FORGET, txn=txn)
-
-    def _carried(self, txn: str, effect: Send | Write) -> Body | None:
-        """A body as it is after a wire or a disk, so that roles see the same on every runtime."""
-        if not effect.body:
-            return None
-        try:
-            body: Body = msgpack.unpackb(pack(effect.body), use_list=False)
-        except (TypeError, ValueError, OverflowError) as error:
-            what = f"{effect.kind} of {txn} at {self.spec.name}"
-            raise RoleError(f"{what} holds a value that no wire or log can carry") from error
-        return body
-
-    def _gated_send(self, txn: str, send: Send) -> Turn:
-        draft = Step(self.spec.name, Verb.SEND, send.kind, send.to, txn)
-        yield from self._gate(Phase.BEFORE, draft)
-        stops_after = self.is_armed(Phase.AFTER, draft)
-        if stops_after:
-            # The send is published together with the stop, so that a fault can still take it.
-            yield None
-            self.log.write()
-        step = self._trace(Verb.SEND, send.kind, send.to, txn, self._carried(txn, send))
-        if stops_after:
-            yield Stop(Phase.AFTER, step)
-
-    def _write(self, entry: Entry, held_back: deque[Effect] | None) -> Turn:
-        """Append a record. It is forced if there are effects to hold back, even none."""
-        if self.gates:
-            draft = Step(self.spec.name, Verb.LOG, entry.kind, "", entry.txn)
-            yield from self._gate(Phase.BEFORE, draft)
-        forced = held_back is not None
-        number = self.log.append(entry, forced)
-        self._unforced.add(entry.txn)
-        step = self._trace(LOG, entry.kind, "", entry.txn, {"forced": forced}, number)
-        if held_back is not None:
-            self._parked[entry.txn] = _Parked(step, held_back)
-        elif self.gates:
-            yield from self._gate(Phase.AFTER, step)
-
-    def _report_answers(self) -> Turn:
-        while self._answers:
-            txn, event, detail, entry = self._answers.popleft()
-            self._trace(STORE, event, "", txn, detail)
-            if handler := STORE_HANDLERS.get(event):
-                self.timers.cancel(txn, LOCK_TIMER)
-                self._calls.append((txn, handler, (detail,) if event in WITH_DETAIL else ()))
-            elif event is StoreEvent.WAIT and not self._outwaits_locks(txn):
-                self.timers.set(txn, LOCK_TIMER, self.context.now + self.context.timeout)
-            if entry:
-                yield from self._write(entry, None)
-
-    def _outwaits_locks(self, txn: str) -> bool:
-        return txn in self.roles and self.roles[txn].outwaits_locks
-
-    def _write_ahead(self, txn: str) -> Turn:
-        """No crash undoes what a real database has finished, so the trace and the log go first."""
-        yield from self._report_answers()
-        if txn in self._unforced and self.store.is_prepared(txn):
-            yield from self._sync()
-        yield None
-
-    def _sync(self) -> Turn:
-        yield None
-        self.log.force()
-        self._unforced.clear()
-        yield None  # Reads the clock again, so that a slow disk does not shorten the next timer.
-        self._trace(Verb.FORCE, ref=self.log.last)
-
-    def _force(self) -> Turn:
-        parked, self._parked = self._parked, {}
-        yield from self._sync()
-        for txn, (step, effects) in parked.items():
-            if self.gates:
-                yield from self._gate(Phase.AFTER, step)
-            yield from self._apply(txn, effects)
-
     def _checkpoint(self) -> Turn:
         """Rewrite the log without the transactions that the node has forgotten."""
         yield from self._force()
@@ -400,29 +230,3 @@ class Host:
         yield None
         self.log.rewrite([data[0], *kept])
         self.checkpoint_at = 2 * len(kept) + self._checkpoint_every
-
-    # Steps.
-
-    def is_armed(self, phase: Phase, step: Step) -> bool:
-        return any(phase == at and pattern.matches(step) for at, pattern in self.gates)
-
-    def _gate(self, phase: Phase, step: Step) -> Turn:
-        if self.is_armed(phase, step):
-            yield None
-            self.log.write()
-            yield Stop(phase, step)
-
-    def _trace(
-        self,
-        verb: str,
-        kind: str = "",
-        peer: str = "",
-        txn: str = "",
-        detail: Body | None = None,
-        ref: int = 0,
-    ) -> Step:
-        self.clock = clock = self.clock + 1
-        context = self.context
-        step = _new(Step, (context.node, verb, kind, peer, txn, detail, clock, context.now, ref))
-        self.steps.append(step)
-        return step

@@ -1,4 +1,4 @@
-"""Stopping a handler that loops without end.
+"""Stopping a handler that would never return.
 
 It counts lines and not seconds, so a handler is stopped at the same point on every runtime and
 under any load, and a search can replay that quickly.
@@ -16,20 +16,17 @@ from typing import Any
 from actors.blame import Misconduct
 
 MOST_LINES = 100_000
-_FIX = "No message or timer can come in while a handler runs. Return, and go on in the next one."
+_FIX = "No message or timer can come in while a handler runs. Return, and go on in one of theirs."
 
 
-class _Overrun(BaseException):
-    """No `except Exception` in the loop can swallow it."""
+class Overrun(BaseException):
+    """Thrown into a handler, with the evidence. No `except Exception` there can swallow it."""
 
 
 @contextmanager
 def bounded(module: str) -> Iterator[None]:
     """Raises Misconduct once the loops in the files of this module's package have run too long."""
     package, left = module.partition(".")[0], MOST_LINES
-    if package == "actors" or sys.gettrace():  # A debugger's hook comes first.
-        yield
-        return
 
     def enter(frame: FrameType, event: str, argument: object) -> Any:
         is_theirs = frame.f_globals.get("__name__", "").partition(".")[0] == package
@@ -41,15 +38,16 @@ def bounded(module: str) -> Iterator[None]:
     def count(frame: FrameType, event: str, argument: object) -> Any:
         nonlocal left
         if (left := left - 1) < 0:
-            raise _Overrun(traceback.format_stack(frame, limit=1)[0])
+            where = traceback.format_stack(frame, limit=1)[0]
+            raise Overrun(f"{where}It still loops after {MOST_LINES:,} lines.")
         return count
 
-    sys.settrace(enter)
+    if package != "actors" and not sys.gettrace():  # A debugger's hook comes first.
+        sys.settrace(enter)
     try:
         yield
-    except _Overrun as overrun:
-        evidence = f"{overrun}It still loops after {MOST_LINES:,} lines. {_FIX}"
-        raise Misconduct("does not return", evidence) from None
+    except Overrun as overrun:
+        raise Misconduct("does not return", f"{overrun} {_FIX}") from None
     finally:
         if sys.gettrace() is enter:  # Not so after a `breakpoint()`.
             sys.settrace(None)

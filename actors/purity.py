@@ -14,6 +14,7 @@ from types import FrameType
 from typing import Any, NoReturn
 
 from actors.blame import Misconduct
+from actors.loops import Overrun
 from actors.role import Role
 
 _CLOCK = "It reads the machine's clock. Use `self.now`, or `self.set_timer`."
@@ -25,13 +26,14 @@ _SHARED = (
 _CLOCKS = ("time", "monotonic", "perf_counter", "process_time", "thread_time", "clock_gettime")
 _CALLS = {
     **{f"time.{name}{unit}": _CLOCK for name in _CLOCKS for unit in ("", "_ns")},
-    **{f"time.{name}": _CLOCK for name in ("localtime", "gmtime", "ctime", "sleep")},
+    **{f"time.{name}": _CLOCK for name in ("localtime", "gmtime", "ctime")},
     **dict.fromkeys(("datetime.now", "datetime.utcnow", "datetime.today", "date.today"), _CLOCK),
     **dict.fromkeys(("posix.urandom", "posix.getrandom", "posix.getpid"), _DICE),
     **dict.fromkeys(("Random.random", "Random.getrandbits", "Random.seed"), _DICE),
 }
-_NAMES = frozenset(call.partition(".")[2] for call in _CALLS)
-_GO_BETWEENS = ("random", "secrets", "uuid", "datetime")
+_WAITS = ("time.sleep", "builtins.input", "lock.acquire", "select.select", "socket.recv")
+_NAMES = frozenset(call.partition(".")[2] for call in (*_CALLS, *_WAITS))
+_GO_BETWEENS = ("random", "secrets", "uuid", "datetime", "threading", "queue")
 _GLOBAL_DICE = getattr(random.random, "__self__", None)
 _MUTABLE = (list, dict, set, deque, bytearray, random.Random, itertools.count)
 
@@ -88,6 +90,8 @@ class Watch:
             frame = frame.f_back
         # A library may read the clock for its own ends, as `logging` does.
         is_theirs = _package(frame.f_globals.get("__name__", "")) in self._packages
+        if is_theirs and call in _WAITS:
+            raise Overrun(f"{traceback.format_stack(frame, limit=1)[0]}It waits.")
         if is_innocent or not is_theirs or call not in _CALLS:
             return []
         return [traceback.format_stack(frame, limit=1)[0] + _CALLS[call]]

@@ -11,8 +11,9 @@ import msgpack
 import pykka
 import zmq
 
+from actors.blame import RoleError
 from actors.disk import FileDisk, InjectedDiskError
-from actors.host import Host, RoleError
+from actors.host import Host
 from actors.process import shortage
 from actors.process.actor import NodeActor
 from actors.process.control import Launch, Report

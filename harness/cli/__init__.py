@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from actors.process import shortage
 from harness.cli.compare import compare
 from harness.cli.exits import Exit
 from harness.cli.explore import explore
@@ -65,7 +66,8 @@ def main() -> None:
         sys.exit(Exit.of(error))
     except KeyboardInterrupt:
         sys.exit(Exit.INTERRUPTED)
-    except Exception:
-        sys.excepthook(*sys.exc_info())
-        complain("indoubt itself failed, so there is no verdict. Please report the above.")
+    except Exception as error:
+        if not (lack := shortage.explain(error)):
+            sys.excepthook(*sys.exc_info())
+        complain(lack or "indoubt itself failed, so there is no verdict. Please report the above.")
         sys.exit(Exit.HARNESS_FAILED)

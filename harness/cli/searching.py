@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import typer
 
+from actors.process import shortage
 from harness import runner
 from harness.cli.exits import Exit
 from harness.cli.report import add_report
@@ -117,7 +118,8 @@ def store(folder: Path, result: Mapping[str, object]) -> None:
                 with contextlib.suppress(ScenarioError):  # The verdict stands without it.
                     _store_run(file)
     except OSError as error:
-        raise HarnessError(f"the result cannot be saved: {error}") from None
+        cause = shortage.explain(error) or error
+        raise HarnessError(f"the result cannot be saved: {cause}") from None
 
 
 def _store_run(file: Path) -> None:

@@ -10,9 +10,9 @@ from math import inf
 from typing import Any
 
 from actors.audit import Audit
+from actors.blame import RoleError
 from actors.disk import Disk, InjectedDiskError
 from actors.heartbeat import BEATS_PER_TIMEOUT, Heartbeats
-from actors.host import RoleError
 from actors.step import SEND, Gate, Input, Step, Stop, Verb
 from actors.stores.store import Survey
 from harness.errors import ProtocolError

@@ -4,7 +4,6 @@ import contextlib
 import os
 import pickle
 import selectors
-import socket
 import time
 from collections import deque
 from collections.abc import Callable
@@ -36,11 +35,9 @@ _FOR_REAL_STORES = ("actors.process.warden", "actors.stores.real")
 class Line:
     """One incarnation of one node."""
 
-    def __init__(self, launch: Launch, process: psutil.Process, control: socket.socket) -> None:
+    def __init__(self, launch: Launch, launcher: Launcher) -> None:
         self.name = launch.spec.name
         self.launch = launch
-        self.process = process
-        self.control = control
         self.incoming = msgpack.Unpacker(use_list=False)
         self.outgoing = bytearray(msgpack.packb(pickle.dumps(launch)))
         self.traced_bytes = (launch.folder / "trace").stat().st_size
@@ -58,6 +55,7 @@ class Line:
         self.disk_failed = False
         self.killed = False
         self.ended = False
+        self.process, self.control = launcher.spawn()  # Last, so that no failure strands them.
 
     @property
     def has_answered(self) -> bool:
@@ -117,7 +115,7 @@ class Switchboard:
             self._traced.get(node, 0),
             code=package_of(cluster.scenario.document["protocol"]),
         )
-        line = Line(launch, *self._launcher.spawn())
+        line = Line(launch, self._launcher)
         self._lines.append(line)
         line.control.setblocking(False)
         self._selector.register(line.control, selectors.EVENT_READ, line)

@@ -61,6 +61,7 @@ def test_too_few_open_files_are_refused_with_a_number_that_is_enough(limited, co
         ("run 2pc/concurrent-clients --runtime sim", 2500),
         ("run 2pc/concurrent-clients --runtime lockstep", 2500),
         ("soak --protocol 2pc", 2500),
+        ("explore 2pc/commit", 0),
     ],
 )
 def test_a_disk_that_takes_no_more_is_no_disk_fault_and_no_verdict(limited, command, size):
@@ -127,6 +128,14 @@ def test_a_handler_that_never_returns_is_stopped_at_its_line(line, variant, tmp_
     ) as caught:
         harness.run(transfer(protocol=variant(line)), out=tmp_path)
     assert f'File "{tmp_path}/my.py", line ' in str(caught.value)
+
+
+@pytest.mark.parametrize("line", ["time.sleep(1e6)", "queue.Queue().get()", "input()"])
+def test_a_handler_that_would_wait_is_stopped_before_it_does(line, variant, tmp_path):  # noqa: F811
+    waits = variant(line, top="import queue, time")
+    with pytest.raises(harness.ProtocolError, match=r"does not return in Odd") as caught:
+        harness.run(transfer(protocol=waits), out=tmp_path)
+    assert f'File "{tmp_path}/my.py", line 7' in str(caught.value)
 
 
 @pytest.mark.parametrize("runtime", RUNTIMES)

@@ -44,6 +44,13 @@ def test_each_event_lands_in_the_slot_of_its_time():
     assert 500 <= plot.slots[20].latency_ms["p50"] <= 525
 
 
+def test_a_local_transaction_counts_as_a_commit_but_has_no_latency():
+    series = Series()
+    submit = Step("a", "submit", txn="t1", detail={"local": True}, time=1)
+    series.count([submit, Step("a", "log", "commit", txn="t1", time=1)], ())
+    assert (totals(series)[0], series.latency()) == (1, {})
+
+
 def test_a_series_that_is_ten_times_as_long_is_no_larger_and_loses_nothing():
     series, sizes = Series(), []
     for number in range(1, 3001):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from harness.search.soak.series import Plot, Slot
 
-WIDTH, LEFT, RIGHT = 1100, 84, 1084
+LEFT, RIGHT = 84, 1084
 _TALL, _TITLE, _BELOW, _STRIP = 120, 34, 10, 16
 _LEAST_MILLISECONDS = 0.1
 """A local transaction can commit in no time at all, which has no logarithm."""

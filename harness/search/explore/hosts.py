@@ -12,8 +12,9 @@ from typing import Any
 
 from actors import wal
 from actors.audit import Audit
+from actors.blame import RoleError
 from actors.disk import MemoryDisk
-from actors.host import Host, RoleError
+from actors.host import Host
 from actors.step import GATED, Input, Pattern, Phase, Step, Stop, Verb
 from actors.timers import LOCK_TIMER
 from harness.scenario import Scenario

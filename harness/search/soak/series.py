@@ -67,9 +67,12 @@ class Series:
         counts, width = self._counts, self.width
         submitted: dict[str, float] = {}
         fired: set[int] = set()
+        local: set[str] = set()
         for step in [step for step in trace if step.verb in _TELLING]:
             if step.verb == Verb.SUBMIT:
                 submitted[step.txn] = step.time
+                if (step.detail or NOTHING).get("local"):
+                    local.add(step.txn)
             elif step.verb == Verb.FAULT and step.kind not in (Do.RESTART, Do.HEAL):
                 if (number := (step.detail or NOTHING)["fault"]) not in fired:  # It may repeat.
                     fired.add(number)
@@ -77,7 +80,7 @@ class Series:
             elif step.txn in submitted and (outcome := _OUTCOMES.get(step[1:3])):
                 slot, began = int(step.time / width), submitted.pop(step.txn)
                 counts[slot, _OUTCOME, outcome] += 1
-                if outcome == Record.COMMIT:
+                if outcome == Record.COMMIT and step.txn not in local:
                     counts[slot, _LATENCY, bucket(step.time - began)] += 1
         level = 0
         for time, change in _changes_of_doubt(trace, doubts, end):
@@ -93,7 +96,7 @@ class Series:
         self._absorb(other, offset)
 
     def latency(self) -> Counter[int]:
-        """From a submission to the first decision to commit, as a histogram over all slots."""
+        """From a global transaction's submission to the first decision to commit, in all slots."""
         histogram: Counter[int] = Counter()
         for (_, topic, detail), count in self._counts.items():
             if topic == _LATENCY:
