@@ -23,10 +23,12 @@ lint: .venv/has-tools
 	$(BIN)/mypy --strict
 	$(BIN)/lint-imports
 
-bench: .venv/has-indoubt
-	$(BIN)/python benchmarks/footprint.py
+bench: .venv/has-tools
+	$(BIN)/python benchmarks/pairs.py
 
 bench-long: .venv/has-indoubt
+	$(BIN)/python benchmarks/footprint.py
+	$(BIN)/python benchmarks/growth.py
 	$(BIN)/python benchmarks/endurance.py 2pc
 	$(BIN)/python benchmarks/endurance.py 3pc
 
