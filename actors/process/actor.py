@@ -159,7 +159,7 @@ class NodeActor(pykka.ThreadingActor):
             self._gate = stop
             self._publish({Report.STOP: stop}, stop.step if stop.phase == Phase.AFTER else None)
         elif host.steps or self._owes_idle:
-            self._publish({Report.IDLE: (self._obeyed, host.timers.running())})
+            self._publish({Report.IDLE: (self._obeyed, host.timers.deadlines())})
             self._owes_idle = False
 
     def _rest(self) -> float | None:

@@ -12,11 +12,11 @@ from harness.checks.check import Ending, Remains
 from harness.conduct.agenda import Agenda
 from harness.conduct.client import Client
 from harness.conduct.injector import Injector
+from harness.conduct.standstill import STUCK_AFTER_ROUNDS, Standstill
 from harness.errors import HarnessError, ProtocolError
 from harness.runtimes.cluster import Cluster
 from harness.scenario import Scenario, Transaction
 
-STUCK_AFTER_ROUNDS = 3
 MAX_STEPS = 3_000_000
 _MAX_STEPS_PER_ROLE = 2_000
 _MAX_TIMEOUTS_UNAIDED = 50
@@ -38,6 +38,7 @@ class Conductor:
         self._recorder = cluster.recorder
         self._triggers = Triggers()
         self._agenda = Agenda()
+        self._standstill = Standstill(cluster)
         self.injector = Injector(cluster, self._triggers, self._agenda)
         self._client = Client(cluster, scenario.clients, self.injector.returning)
         self._intervened()
@@ -88,7 +89,8 @@ class Conductor:
             )
             # What is on the agenda may free a transaction, and so may a heartbeat or its absence.
             may_change = appointment is not None or (self._scenario.heartbeats and self._listens())
-            stuck = (now >= calm or not may_change) and cluster.is_quiet() and self._timed_out()
+            quiet = (now >= calm or not may_change) and cluster.is_quiet()
+            stuck = quiet and self._standstill.has_come()
             if self._client.take_turns(stuck):
                 self._intervened()
                 continue
@@ -129,10 +131,6 @@ class Conductor:
             if witness.holding or witness.suspects != silent:
                 return True
         return False
-
-    def _timed_out(self) -> bool:
-        rounds = self._recorder.rounds
-        return all(rounds[timer] >= STUCK_AFTER_ROUNDS for timer in self._cluster.timers())
 
     def _intervened(self) -> None:
         self._last_help = (len(self._recorder.trace), self._cluster.now())

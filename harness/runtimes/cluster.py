@@ -1,7 +1,7 @@
 """What a runtime must be able to do with its nodes."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -76,8 +76,8 @@ class Cluster(ABC):
         """Every running node has handled all that the harness gave it."""
 
     @abstractmethod
-    def timers(self) -> Iterable[TimerId]:
-        """Those of the running nodes."""
+    def timers(self) -> Mapping[TimerId, float]:
+        """Those of the running nodes, with their deadlines."""
 
     @abstractmethod
     def arm(self, node: str, gates: tuple[Gate, ...]) -> None: ...

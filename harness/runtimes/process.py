@@ -1,7 +1,7 @@
 """The `process` runtime: each node is an OS process, on the wall clock."""
 
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from operator import attrgetter
 from typing import Any
 
@@ -62,8 +62,9 @@ class ProcessCluster(Cluster):
     def is_idle(self) -> bool:
         return not self._board.news and all(line.idle for line in self._running())
 
-    def timers(self) -> Iterable[TimerId]:
-        return [(line.name, *timer) for line in self._running() for timer in line.timers]
+    def timers(self) -> Mapping[TimerId, float]:
+        lines = self._running()
+        return {(line.name, txn, name): at for line in lines for txn, name, at in line.timers}
 
     def arm(self, node: str, gates: tuple[Gate, ...]) -> None:
         self._board.tell(self._lines[node], Command.ARM, gates)

@@ -76,9 +76,11 @@ class SimCluster(Cluster):
     def is_idle(self) -> bool:
         return not self._runnable and not any(node.expected for node in self._nodes.values())
 
-    def timers(self) -> Iterable[TimerId]:
+    def timers(self) -> Mapping[TimerId, float]:
         hosts = ((name, self._nodes[name].host) for name in self.links.running())
-        return [(name, *timer) for name, host in hosts for timer in host.timers.running()]
+        return {
+            (n, txn, name): at for n, host in hosts for txn, name, at in host.timers.deadlines()
+        }
 
     def arm(self, node: str, gates: tuple[Gate, ...]) -> None:
         self._nodes[node].host.gates = gates

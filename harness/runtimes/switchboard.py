@@ -48,7 +48,7 @@ class Line:
         self.released_at = 0
         """The count of commands sent when it was last told to go on."""
         self.idle = False
-        self.timers: tuple[tuple[str, str], ...] = ()
+        self.timers: tuple[tuple[str, str, float], ...] = ()
         self.answers: deque[Any] = deque()
         self.stop: Stop | None = None
         self.refusal = ""
