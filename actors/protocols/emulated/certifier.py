@@ -89,12 +89,18 @@ class Certifier(Agent):
             return ""
         assert self.interval
         start, end = self.interval
-        table = {other.txn: other.interval for other in self.table()}
+        others = (other for other in self.table() if not other.is_voting_after(start))
+        table = {other.txn: other.interval for other in others}
         # An ALIVE that a whole resubmission and its commit have overtaken proves nothing.
         for txn, interval in (dict.fromkeys(self.revived) | table).items():
             if not interval or max(start, interval[0]) > min(end, interval[1]):
                 return f"it was never alive together with {txn}"
         return ""
+
+    def is_voting_after(self, start: Token) -> bool:
+        """Of two that await their alive checks, the later one makes the comparison. Its work may
+        have overtaken the earlier one's ALIVE, which then cannot list it."""
+        return self.state is State.VOTING and (self.execution or start) > start
 
     def may_commit(self) -> bool:
         earlier = (other for other in self.table() if other.serial < self.serial)
