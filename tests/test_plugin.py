@@ -122,6 +122,31 @@ def test_a_missed_expectation_in_a_long_run_shows_its_own_transaction_briefly(su
     assert command_in(done)[2:] == ["scenarios/my file.toml", "--runtime=sim", "--seed=7"]
 
 
+@pytest.mark.parametrize(("ci", "options"), [("", ()), ("true", ()), ("", ("-vv",))])
+def test_a_failure_is_told_once_and_summed_up_in_a_line(ci, options, suite, monkeypatch):
+    monkeypatch.setenv("CI", ci)
+    monkeypatch.setenv("COLUMNS", "100")
+    save(suite, "scenarios/split", SPLIT)
+    source = """
+@pytest.fixture
+def afterwards(indoubt_cluster):
+    yield
+    indoubt_cluster(SPLIT)
+
+def test_it(indoubt_cluster, afterwards):
+    indoubt_cluster(SPLIT)
+"""
+    suite.makepyfile(test_mine=PRELUDE + source)
+    done = suite.runpytest(*PLUGIN, SIM, *options)
+    done.assert_outcomes(failed=2, errors=1)
+    assert done.stdout.str().count("To repeat it") == 3
+    assert done.outlines[-4:-1] == [
+        "FAILED scenarios/split.toml::split - agreement is violated",
+        "FAILED test_mine.py::test_it - agreement is violated",
+        "ERROR test_mine.py::test_it - agreement is violated",
+    ]
+
+
 def test_an_exception_in_a_role_fails_the_test_with_the_command(suite, monkeypatch):
     participant = "actors.protocols.two_phase.participant.Participant"
     monkeypatch.setattr(f"{participant}.on_prepare", lambda *_: 1 / 0)

@@ -8,6 +8,7 @@ import pytest
 
 from harness.errors import ScenarioError
 from harness.plugin.clusters import Clusters
+from harness.plugin.failure import Failure
 from harness.plugin.options import Options
 from harness.plugin.scenarios import ScenarioFile
 from harness.scenario.loading import find
@@ -39,7 +40,7 @@ class Plugin:
         yield clusters
         del request.node.stash[_CLUSTERS]
         if failures := clusters.judge():  # Those that the test itself never got to.
-            pytest.fail(failures, pytrace=False)
+            raise Failure(failures)
 
     @pytest.hookimpl(wrapper=True)
     def pytest_runtest_call(self, item: pytest.Item) -> Generator[None, None, None]:
@@ -52,7 +53,16 @@ class Plugin:
                 clusters.explain(error)
             raise
         if _CLUSTERS in item.stash and (failures := item.stash[_CLUSTERS].judge()):
-            pytest.fail(failures, pytrace=False)
+            raise Failure(failures)
+
+    @pytest.hookimpl(wrapper=True)
+    def pytest_runtest_makereport(
+        self, call: pytest.CallInfo[None]
+    ) -> Generator[None, pytest.TestReport, pytest.TestReport]:
+        report = yield
+        if call.excinfo and isinstance(call.excinfo.value, Failure):
+            call.excinfo.value.abridge(report)
+        return report
 
 
 def _files_at(place: Path, config: pytest.Config) -> list[Path]:

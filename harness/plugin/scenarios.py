@@ -8,6 +8,7 @@ import pytest
 from harness import runner
 from harness.errors import HarnessError, ProtocolError, ScenarioError
 from harness.plugin.account import account, file_of, repeat
+from harness.plugin.failure import Failure
 from harness.plugin.options import Options
 
 
@@ -20,7 +21,7 @@ class ScenarioFile(pytest.File):
 class ScenarioTest(pytest.Item):
     def runtest(self) -> None:
         if failure := self._play(Options.of(self.config)):
-            pytest.fail(failure, pytrace=False)
+            raise Failure(failure)
 
     def reportinfo(self) -> tuple[Path, int, str]:
         return self.path, 0, f"scenario {self.name}"
