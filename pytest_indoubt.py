@@ -1,4 +1,4 @@
-"""The pytest plugin's entry point. See docs/pytest.md.
+"""The pytest plugin's entry point. See docs/guides/pytest.md.
 
 pytest loads this into every suite, and such a suite may have a `harness` package of its own. So
 nothing of indoubt is imported until a setting, an option or the fixture asks for it.

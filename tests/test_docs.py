@@ -25,7 +25,7 @@ from harness.words.terms import Property
 ROOT = Path(__file__).resolve().parent.parent
 PAGES = {
     str(file.relative_to(ROOT)): file.read_text(encoding="utf-8")
-    for file in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
+    for file in (ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")))
 }
 
 
@@ -120,13 +120,16 @@ def test_the_table_of_faults_is_what_compare_prints(tmp_path):
 @pytest.mark.parametrize(
     ("page", "names"),
     [
-        ("docs/checks.md", list(Property)),
-        ("docs/formats.md", list(Verb)),
-        ("docs/programs-reference.md", [*program.PROPERTIES, *program.Kind, *program.Do]),
-        ("docs/programs-reference.md", ProgramTable.__struct_encode_fields__),
-        ("docs/protocols.md", list(PROTOCOLS)),
-        ("docs/commands.md", harness.__all__),
-        ("docs/commands.md", [field.name for field in dataclasses.fields(harness.Result)]),
+        ("docs/reference/properties.md", list(Property)),
+        ("docs/reference/formats.md", list(Verb)),
+        ("docs/reference/programs.md", [*program.PROPERTIES, *program.Kind, *program.Do]),
+        ("docs/reference/programs.md", ProgramTable.__struct_encode_fields__),
+        ("docs/protocols/README.md", list(PROTOCOLS)),
+        ("docs/reference/commands.md", harness.__all__),
+        (
+            "docs/reference/commands.md",
+            [field.name for field in dataclasses.fields(harness.Result)],
+        ),
     ],
 )
 def test_a_reference_page_leaves_nothing_out(page, names):
@@ -140,13 +143,13 @@ def row_of(kind):
 
 def test_the_table_of_fault_kinds_is_made_from_their_classes():
     """After a change to `faults/kinds/`, run this with INDOUBT_REWRITE_GOLDEN=1."""
-    page = PAGES["docs/scenarios.md"]
+    page = PAGES["docs/reference/scenarios.md"]
     head = "| `do` | keys | what happens |\n|---|---|---|\n"
     before, _, rest = page.partition(head)
     after = rest[rest.index("\n\n") + 1 :]
     made = before + head + "".join(map(row_of, KINDS.values())) + after
     if os.environ.get("INDOUBT_REWRITE_GOLDEN") == "1":
-        (ROOT / "docs/scenarios.md").write_text(made, encoding="utf-8")
+        (ROOT / "docs/reference/scenarios.md").write_text(made, encoding="utf-8")
     else:
         assert page == made
 
@@ -171,6 +174,6 @@ def test_each_source_path_exists(page):
 
 
 def test_the_recipes_import_only_what_exists():
-    imports = re.findall(r"^ +(from \S+ import .*)", PAGES["docs/architecture.md"], re.MULTILINE)
+    imports = re.findall(r"^ +(from \S+ import .*)", PAGES["docs/internals.md"], re.MULTILINE)
     assert imports
     exec("\n".join(imports), {})

@@ -51,7 +51,7 @@ def call(tmp_path):
 
 def test_nobody_is_told_to_install_our_name_from_an_index():
     """The name is not ours on PyPI, so that would install a stranger's code."""
-    files = [ROOT / "README.md", *ROOT.glob("docs/*.md"), ROOT / "pytest_indoubt.py"]
+    files = [ROOT / "README.md", *ROOT.glob("docs/**/*.md"), ROOT / "pytest_indoubt.py"]
     files += (file for folder in FOLDERS for file in (ROOT / folder).rglob("*.py"))
     advice = re.compile(r"""install (-\S+ )*['"]?indoubt|indoubt\[""")
     assert [file for file in files if advice.search(file.read_text(encoding="utf-8"))] == []

@@ -32,11 +32,11 @@ def follow(page, folder, indoubt):
 
 
 def test_the_tutorial_builds_breaks_and_fixes_a_protocol(indoubt, tmp_path):
-    page = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/guides/check-a-protocol.md").read_text(encoding="utf-8")
     assert follow(page, tmp_path, indoubt) == [0, 1, 1, 0, 0, 0, 1]
 
 
-REFERENCE = (ROOT / "docs" / "own-protocol.md").read_text(encoding="utf-8")
+REFERENCE = (ROOT / "docs/reference/roles.md").read_text(encoding="utf-8")
 
 
 def test_the_reference_names_all_that_is_public():

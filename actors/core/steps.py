@@ -68,7 +68,7 @@ class StoreEvent(StrEnum):
 
 
 class Step(NamedTuple):
-    """One thing that happened at one node. docs/formats.md lists each verb's `detail`."""
+    """One thing that happened at one node. docs/reference/formats.md lists each verb's `detail`."""
 
     node: str
     verb: str

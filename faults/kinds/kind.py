@@ -64,7 +64,7 @@ class InvalidFault(Exception):
 
 
 class Kind(ABC):
-    """A kind of fault. A subclass's docstring is its row in docs/scenarios.md."""
+    """A kind of fault. A subclass's docstring is its row in docs/reference/scenarios.md."""
 
     name: str
     meaning: str

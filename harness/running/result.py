@@ -16,7 +16,7 @@ from harness.words.terms import Property
 
 @dataclass(frozen=True)
 class Result:
-    """The keys of `indoubt run --json` as attributes, and the trace. See docs/commands.md."""
+    """The keys of `indoubt run --json` (docs/reference/commands.md), and the trace."""
 
     scenario: str
     protocol: str

@@ -1,4 +1,4 @@
-"""A scenario that runs a real program, after validation. docs/programs.md describes its file."""
+"""A scenario that runs a real program, after validation. See docs/reference/programs.md."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field

@@ -2,7 +2,7 @@
 
 After Papadopoulos, "On the Heterogeneity of Distributed Databases Integrating Commit Protocols".
 Added here: the rules that its algorithms leave out, a repair of its merged 3PC, and the
-acknowledgements that let every node forget. docs/merging.md lists each departure.
+acknowledgements that let every node forget. docs/protocols/merging.md lists each departure.
 """
 
 from collections.abc import Mapping, Sequence

@@ -17,7 +17,7 @@ class Covered:
 
 @dataclass(kw_only=True)
 class CheckResult(Finding):
-    """The keys of `indoubt check --json`. See docs/search.md."""
+    """The keys of `indoubt check --json`. See docs/reference/search.md."""
 
     protocol: str
     seed: int

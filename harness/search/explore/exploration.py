@@ -49,7 +49,7 @@ class Stopped(StrEnum):
 
 @dataclass
 class Exploration(Finding):
-    """The keys of `indoubt explore --json`. See docs/search.md."""
+    """The keys of `indoubt explore --json`. See docs/reference/search.md."""
 
     scenario: str
     protocol: str

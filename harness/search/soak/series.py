@@ -29,7 +29,7 @@ _LATENCY, _FAULT, _OUTCOME, _DOUBT = range(4)
 
 @dataclass
 class Slot:
-    """One entry of `series.json`. See docs/formats.md."""
+    """One entry of `series.json`. See docs/reference/formats.md."""
 
     committed: int = 0
     aborted: int = 0

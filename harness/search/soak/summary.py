@@ -6,7 +6,7 @@ from typing import Any
 
 @dataclass(kw_only=True)
 class Summary:
-    """The keys of `indoubt soak --json`. See docs/search.md."""
+    """The keys of `indoubt soak --json`. See docs/reference/search.md."""
 
     protocol: str
     runtime: str

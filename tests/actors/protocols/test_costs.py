@@ -1,4 +1,4 @@
-"""The formulas of docs/presumptions.md, against runs with one to five databases."""
+"""The formulas of docs/protocols/presumptions.md, against runs with one to five databases."""
 
 from itertools import combinations_with_replacement
 from pathlib import Path
@@ -134,7 +134,9 @@ def totals(scenario):
 
 
 def test_following_the_abort_rate_saves_what_the_manual_says():
-    page = (Path(__file__).parents[3] / "docs" / "presumptions.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[3] / "docs/protocols/presumptions.md").read_text(
+        encoding="utf-8"
+    )
     shifting = dict(harness.load("switching/abort-rate-shifts").document)
     commits = {**mix("switch-per-coordinator", [ABORT] * 2, txns=[{}] * 18), "options": {}}
     rows = []

@@ -235,7 +235,7 @@ def test_a_partition_splits_merged_three_phase_commit_as_it_does_the_plain_one()
 
 
 def test_the_manuals_formulas_give_the_measured_counts():
-    page = (Path(__file__).parents[3] / "docs" / "merging.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[3] / "docs/protocols/merging.md").read_text(encoding="utf-8")
     cell = r" ([\dn²+ ]+) \|"
     rows = re.findall(rf"^\| `(merged-\wpc)` \| `([\w-]+)` \|{cell * 3}$", page, re.MULTILINE)
     safe = [p for p in PROTOCOLS.values() if p.replicated and not p.unsafe]

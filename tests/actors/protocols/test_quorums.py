@@ -1,4 +1,4 @@
-"""What docs/quorums.md says of `quorum-3pc`, `e3pc` and `paxos-commit`."""
+"""What docs/protocols/quorums.md says of `quorum-3pc`, `e3pc` and `paxos-commit`."""
 
 import ast
 import sys

@@ -1,4 +1,4 @@
-"""The pytest plugin, and the examples of docs/pytest.md."""
+"""The pytest plugin, and the examples of docs/guides/pytest.md."""
 
 import pkgutil
 import re
@@ -14,7 +14,7 @@ from harness.scenario.write import dump
 from tests.conftest import ROOT
 from tests.support.transfers import OPS, fault, transfer
 
-PAGE = (ROOT / "docs/pytest.md").read_text(encoding="utf-8")
+PAGE = (ROOT / "docs/guides/pytest.md").read_text(encoding="utf-8")
 EXAMPLES = dict(re.findall(r"^```(\w+)\n(.*?)^```$", PAGE, re.MULTILINE | re.DOTALL))
 SPLIT = EXAMPLES["toml"].replace('violates = ["agreement"]\n', "")
 SIM = "--indoubt-runtime=sim"

@@ -137,7 +137,7 @@ def test_ctrl_c_gives_the_verdict_so_far_and_leaves_no_process(command, progress
 
 @pytest.mark.parametrize("result", [Summary, Exploration])
 def test_the_manual_names_every_json_key(result):
-    page = (ROOT / "docs/search.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/reference/search.md").read_text(encoding="utf-8")
     assert [f.name for f in dataclasses.fields(result) if f"`{f.name}`" not in page] == []
 
 

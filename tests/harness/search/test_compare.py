@@ -73,7 +73,9 @@ def test_readers_get_the_read_only_option_unless_it_is_turned_off(compare):
 
 
 def test_the_autonomy_table_is_the_one_in_the_manual(cli):
-    page = Path(__file__).parents[3].joinpath("docs/agents.md").read_text(encoding="utf-8")
+    page = (
+        Path(__file__).parents[3].joinpath("docs/protocols/agents.md").read_text(encoding="utf-8")
+    )
     command, table = re.search(r"\$ indoubt (compare --autonomy .*)\n([^`]+)```", page).groups()
     done = cli(*command.split())
     assert (done.returncode, done.stdout.strip()) == (0, table.strip())
