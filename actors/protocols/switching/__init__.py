@@ -3,8 +3,7 @@ Presumptions of Commit Protocols in Multidatabase Systems".
 
 An agent makes its DBMS look as if it ran another presumption. The paper has the two crash together
 and leaves open whether links keep their order. docs/protocols/presumptions.md lists the rules
-that are added
-here so that neither matters.
+that are added here so that neither matters.
 """
 
 from collections.abc import Mapping, Sequence
