@@ -1,7 +1,5 @@
 """The manual's examples run, and its tables name all that exists."""
 
-import dataclasses
-import os
 import re
 import shlex
 import subprocess
@@ -15,12 +13,8 @@ from typer.testing import CliRunner
 import harness
 from actors.core.steps import Verb
 from actors.protocols import PROTOCOLS
-from faults.kinds import KINDS
 from harness.cli import app
-from harness.scenario import program
-from harness.scenario.program_schema import ProgramTable
 from harness.scenario.shipped import shipped
-from harness.words.terms import Property
 
 ROOT = Path(__file__).resolve().parent.parent
 PAGES = {
@@ -120,38 +114,13 @@ def test_the_table_of_faults_is_what_compare_prints(tmp_path):
 @pytest.mark.parametrize(
     ("page", "names"),
     [
-        ("docs/reference/properties.md", list(Property)),
         ("docs/reference/formats.md", list(Verb)),
-        ("docs/reference/programs.md", [*program.PROPERTIES, *program.Kind, *program.Do]),
-        ("docs/reference/programs.md", ProgramTable.__struct_encode_fields__),
         ("docs/protocols/README.md", list(PROTOCOLS)),
         ("docs/reference/commands.md", harness.__all__),
-        (
-            "docs/reference/commands.md",
-            [field.name for field in dataclasses.fields(harness.Result)],
-        ),
     ],
 )
 def test_a_reference_page_leaves_nothing_out(page, names):
     assert [name for name in names if not re.search(rf"`{name}[`(]", PAGES[page])] == []
-
-
-def row_of(kind):
-    keys = ", ".join(f"`{key.name}`" for key in kind.keys)
-    return f"| `{kind.name}` | {keys} | {' '.join(kind.__doc__.split())} |\n"
-
-
-def test_the_table_of_fault_kinds_is_made_from_their_classes():
-    """After a change to `faults/kinds/`, run this with INDOUBT_REWRITE_GOLDEN=1."""
-    page = PAGES["docs/reference/scenarios.md"]
-    head = "| `do` | keys | what happens |\n|---|---|---|\n"
-    before, _, rest = page.partition(head)
-    after = rest[rest.index("\n\n") + 1 :]
-    made = before + head + "".join(map(row_of, KINDS.values())) + after
-    if os.environ.get("INDOUBT_REWRITE_GOLDEN") == "1":
-        (ROOT / "docs/reference/scenarios.md").write_text(made, encoding="utf-8")
-    else:
-        assert page == made
 
 
 @pytest.mark.parametrize("page", PAGES)

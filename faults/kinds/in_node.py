@@ -61,7 +61,7 @@ class StoreKind(Kind):
 
 class LocalAbort(StoreKind):
     """the database undoes `txn`; by default the step's transaction, or with `at` all of them.
-    Prepared work is left alone, unless only an [agent](agents.md) has voted for it"""
+    Prepared work is left alone, unless only an [agent](../protocols/agents.md) has voted for it"""
 
     name = "local-abort"
     meaning = "the database rolls a transaction back by itself"
@@ -110,7 +110,7 @@ class Heuristic(StoreKind):
 
 class StoreError(StoreKind):
     """the node's next call to its database fails and has no effect, as when a connection breaks.
-    The role gets [`on_store_error`](own-protocol.md#a-call-that-fails). Two of these fail two
+    The role gets [`on_store_error`](roles.md#a-call-that-fails). Two of these fail two
     calls. It has fired once a call has failed, and a crash before that cancels it"""
 
     name = "store-error"

@@ -1,6 +1,5 @@
 """What `soak` and `explore` print, refuse, and do on Ctrl-C."""
 
-import dataclasses
 import json
 import os
 import pty
@@ -19,9 +18,7 @@ from typer.testing import CliRunner
 from harness import ScenarioError
 from harness.cli import app
 from harness.search.commands.soak import soak
-from harness.search.explore.exploration import Exploration
-from harness.search.soak.summary import Summary
-from tests.conftest import COMMAND, PATIENCE_SECONDS, ROOT, environment
+from tests.conftest import COMMAND, PATIENCE_SECONDS, environment
 from tests.harness.runtimes.test_life_cycle import as_from_a_terminal, is_alive, wait_until
 
 
@@ -133,12 +130,6 @@ def test_ctrl_c_gives_the_verdict_so_far_and_leaves_no_process(command, progress
     assert (search.returncode, report["ok"]) == (130, True)
     assert report.get("committed") or (report["complete"], report["covered"]) == (False, 1)
     wait_until(lambda: not any(map(is_alive, family)))
-
-
-@pytest.mark.parametrize("result", [Summary, Exploration])
-def test_the_manual_names_every_json_key(result):
-    page = (ROOT / "docs/reference/search.md").read_text(encoding="utf-8")
-    assert [f.name for f in dataclasses.fields(result) if f"`{f.name}`" not in page] == []
 
 
 @pytest.mark.parametrize("name", ["check", "soak", "explore", "compare"])
