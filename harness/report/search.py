@@ -115,11 +115,19 @@ def soak_figures(summary: Summary) -> dict[str, str]:
         "elections": f"{summary.elections:,}",
         "recoveries": f"{summary.recoveries:,}",
         "latency": _percentiles(summary.latency_ms),
-        "in doubt": _percentiles(summary.in_doubt_ms),
+        "in doubt": _time_in_doubt(summary),
         "no fault injected at": _some(summary.never_struck) if faults else "",
         "steps never reached": _some(summary.never_taken),
     }
     return {title: text for title, text in figures.items() if text}
+
+
+def _time_in_doubt(summary: Summary) -> str:
+    text = _percentiles(summary.in_doubt_ms)
+    if summary.doubts_never_ended:
+        doubts = counted(summary.doubts_never_ended, "doubt")
+        text += f"\nwith {doubts} that never ended, counted up to the end of the round"
+    return text
 
 
 def _percentiles(figures: Mapping[str, float]) -> str:

@@ -239,6 +239,7 @@ class Campaign:
             recoveries=tally.recoveries,
             latency_ms=tally.latency_ms(),
             in_doubt_ms=tally.in_doubt_ms(),
+            doubts_never_ended=tally.doubts_never_ended,
             never_struck=tally.steps_without_fault(),
             never_taken=tally.unused(self._protocol),
             run_dir=str(self._folder),

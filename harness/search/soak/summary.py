@@ -27,6 +27,8 @@ class Summary:
     recoveries: int
     latency_ms: dict[str, float]
     in_doubt_ms: dict[str, float]
+    doubts_never_ended: int = 0
+    """`in_doubt_ms` counts each of these up to the end of its round."""
     never_struck: list[str]
     """The steps that occurred, but at which no fault was ever injected."""
     never_taken: list[str]

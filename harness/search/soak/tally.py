@@ -9,7 +9,7 @@ from actors.core.protocol import Protocol
 from actors.core.steps import GATED, Pattern, Step, Verb
 from actors.core.vocabulary import ELECTED, NOTHING
 from faults.notation import spell
-from harness.history.doubt import windows
+from harness.history.doubt import Window, windows
 from harness.running.findings import Findings
 from harness.search.soak.histogram import bucket, milliseconds
 from harness.search.soak.series import Series
@@ -33,6 +33,8 @@ class Tally:
     faults: Counter[str] = field(default_factory=Counter)
     doubt: Counter[int] = field(default_factory=Counter)
     """From a database's being prepared to its knowing the outcome, as a histogram."""
+    doubts_never_ended: int = 0
+    """The histogram has these too, each as long as it had lasted when its round ended."""
     steps: Counter[tuple[str, str, str]] = field(default_factory=Counter)
     """Each step that a fault could be tied to, by node, verb and kind."""
     steps_with_fault: Counter[tuple[str, str, str]] = field(default_factory=Counter)
@@ -61,8 +63,7 @@ class Tally:
         """Add a round's steps. `voters` are the databases, or the agents that vote for them."""
         doubts = [window for window in windows(trace) if window.node in voters]
         self.series.count(trace, doubts)
-        spans = (trace[w.end].time - trace[w.start].time for w in doubts if w.end is not None)
-        self.doubt.update(map(bucket, spans))
+        self._count_doubts(trace, doubts)
         self.count_steps(trace)
         for index, step in enumerate(trace):
             if step.verb not in _COUNTED:
@@ -75,6 +76,14 @@ class Tally:
                 self.elections += 1
             elif step.verb == Verb.START and detail["incarnation"] > 1:
                 self.recoveries += 1
+
+    def _count_doubts(self, trace: Sequence[Step], doubts: Sequence[Window]) -> None:
+        spans = [trace[w.end].time - trace[w.start].time for w in doubts if w.end is not None]
+        if starts := [trace[w.start].time for w in doubts if w.end is None]:
+            end = max(step.time for step in trace)
+            spans += (end - start for start in starts)
+            self.doubts_never_ended += len(starts)
+        self.doubt.update(map(bucket, spans))
 
     def steps_without_fault(self) -> list[str]:
         """The steps that occurred, but at which no fault was ever injected."""

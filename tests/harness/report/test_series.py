@@ -44,6 +44,14 @@ def test_each_event_lands_in_the_slot_of_its_time():
     assert 500 <= plot.slots[20].latency_ms["p50"] <= 525
 
 
+def test_a_doubt_that_never_ends_counts_up_to_the_end_of_its_round():
+    *trace, _ = transaction("t1", 0, 0.002)
+    tally = Tally()
+    tally.count([*trace, Step("b", "timeout", "inquire", txn="t1", time=3)], "ab")
+    assert (tally.doubt.total(), tally.doubts_never_ended) == (2, 1)
+    assert 3000 <= tally.in_doubt_ms()["max"] <= 3150
+
+
 def test_a_local_transaction_counts_as_a_commit_but_has_no_latency():
     series = Series()
     submit = Step("a", "submit", txn="t1", detail={"local": True}, time=1)
