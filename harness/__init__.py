@@ -1,6 +1,7 @@
 """indoubt: a testbed that tells you whether a commit protocol survives a failure."""
 
 from importlib import import_module
+from types import ModuleType
 from typing import TYPE_CHECKING
 
 from harness.errors import HarnessError, ProtocolError, ScenarioError, TransactionError
@@ -25,6 +26,18 @@ _HOMES = {
     "run": "running.runner",
 }
 
+
+def _imported(module: str) -> ModuleType:
+    """If a user's `actors` or `faults` hides ours, the error says so."""
+    try:
+        return import_module(f"{__name__}.{module}")
+    except ImportError:
+        from indoubt._namesakes import refuse
+
+        refuse()
+        raise
+
+
 if TYPE_CHECKING:
     from harness.client.testbed import init
     from harness.running.result import Result
@@ -36,7 +49,7 @@ else:
         """Imported on first use, so that the command starts with only what it needs."""
         if name not in _HOMES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+        return getattr(_imported(_HOMES[name]), name)
 
     def __dir__() -> list[str]:
         return sorted({*globals(), *__all__})

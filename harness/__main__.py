@@ -1,4 +1,4 @@
-"""Where the `indoubt` command, or `python -m harness`, begins."""
+"""Starts the command, for `indoubt` and for `python -m harness`."""
 
 import gc
 import signal

@@ -7,7 +7,7 @@ TESTS = ROOT / "tests"
 
 
 def test_every_package_has_a_folder_of_tests():
-    packages = [ROOT / "faults"]
+    packages = [ROOT / "faults", ROOT / "indoubt"]
     for top in ("actors", "harness"):
         packages += (file.parent for file in ROOT.glob(f"{top}/*/__init__.py"))
     names = [package.relative_to(ROOT) for package in packages]

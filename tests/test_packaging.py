@@ -15,9 +15,17 @@ import pytest
 from harness.scenario.shipped import shipped
 
 ROOT = Path(__file__).resolve().parent.parent
-FOLDERS = ("actors", "faults", "harness", "scenarios")
+FOLDERS = ("actors", "faults", "harness", "indoubt", "scenarios")
 FILES = ("pyproject.toml", "README.md", "LICENSE", ".gitignore", "pytest_indoubt.py")
 WHERE = "import actors, faults, harness; print(actors.__file__, faults.__file__, harness.__file__)"
+A_TEST = """
+from pathlib import Path
+import indoubt
+
+def test_it_is_typed_and_searches(tmp_path):
+    assert Path(indoubt.__file__).with_name("py.typed").exists()
+    assert indoubt.soak("2pc", runs=2, jobs=2, runtime="sim", out=tmp_path).ok
+"""
 
 
 @pytest.fixture
@@ -110,4 +118,7 @@ def check_the_schema_and_the_plugin(commands, call, project):
     shutil.copy(shipped()["2pc/commit"], project)
     options = ("-oindoubt_scenarios=commit.toml", "--indoubt-runtime=sim", "--basetemp=runs")
     others = ("-pno:hypothesispytest", "-pno:xdist")
-    assert "1 passed" in call(commands / "python", "-m", "pytest", *options, *others)
+    (project / "test_mine.py").write_text(A_TEST, encoding="utf-8")
+    pytest_ = (commands / "python", "-m", "pytest", *others)
+    assert "2 passed" in call(*pytest_, *options, "-p", "pytest_indoubt")
+    assert "--indoubt-seed" not in call(*pytest_, "-p", "no:pytest_indoubt", "--help")

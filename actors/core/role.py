@@ -1,6 +1,6 @@
 """The base of every protocol: one node's part in one transaction, as a plain state machine.
 
-This is all that the host knows of a role. Protocols subclass `actors.Role`, which adds to it.
+This is all that the host knows of a role. Protocols subclass `indoubt.Role`, which adds to it.
 """
 
 from collections.abc import Iterable, Mapping, Sequence

@@ -12,8 +12,9 @@ PACKAGE_PREFIX = "indoubt_own_"
 """Starts the name under which a user's folder is imported. No message shows that name."""
 
 _ACTORS = os.path.dirname(os.path.dirname(__file__))
+_HOME = os.path.dirname(_ACTORS)
 _OUR_CODE = (
-    *(os.path.join(os.path.dirname(_ACTORS), package, "") for package in ("actors", "harness")),
+    *(os.path.join(_HOME, package, "") for package in ("actors", "harness", "indoubt")),
     "<frozen importlib",
     "msgpack/",  # Its compiled code, which refuses a body that is not plain data.
     os.path.join(os.path.dirname(os.__file__), "importlib", ""),

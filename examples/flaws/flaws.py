@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from actors import (
+from indoubt import (
     Coordinator,
     Database,
     Entry,

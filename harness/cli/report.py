@@ -6,9 +6,9 @@ from typing import Annotated
 from typer import Argument, Option
 
 from harness.cli.completion import among
-from harness.errors import HarnessError, ScenarioError
+from harness.errors import ScenarioError
 from harness.history.folder import DEFAULT_PARENT
-from harness.report.saving import save
+from harness.report.saving import add_page, save
 from harness.report.terminal import inform, say
 from harness.words.spelling import fold, suggest
 
@@ -55,14 +55,7 @@ def report(
 
 
 def add_report(folder: Path, as_lines: bool) -> None:
-    from harness.report.pages import contents
-    from harness.report.pages.render import render
-
-    file, text = folder / _FILES["html"], render(contents.read(folder))
-    try:
-        file.write_text(text, encoding="utf-8")
-    except OSError as error:
-        raise HarnessError(f"{file} cannot be written ({error.strerror})") from None
+    file = add_page(folder)
     (inform if as_lines else say)(f"Wrote {file}")
 
 

@@ -18,6 +18,7 @@ from actors.usercode.guard import Guard
 from actors.usercode.local_default import DefaultLocalTransaction
 from harness.extensions.clashes import find_clashes
 from harness.extensions.handlers import check_handlers
+from harness.extensions.isolation import isolation_of
 from harness.extensions.mistakes import invalid, is_shipped, their_code
 from harness.extensions.votes import votes_of
 from harness.extensions.waivers import waivers_of
@@ -49,6 +50,7 @@ def declared(kind: type[Protocol], entry_point: str | None) -> Protocol:
     of_local_transactions = (Record.COMMIT, Record.ABORT)
     vars(protocol)["records"] = tuple(dict.fromkeys((*protocol.records, *of_local_transactions)))
     _check_options(protocol)
+    isolation_of(protocol)
     votes_of(protocol)
     waivers_of(protocol)
     if not (_is_list(protocol.joins, str) and set(protocol.joins) <= PROTOCOLS.keys()):
@@ -166,7 +168,7 @@ def _check_node(protocol: Protocol, node: NodeSpec) -> None:
             _check_role(protocol, role)
         elif role is not None or field == "role":
             cause = f"the `{field}` of {node.name} is {quote(role)}"
-            raise invalid(protocol, cause, "Give a subclass of actors.Role.")
+            raise invalid(protocol, cause, "Give a subclass of indoubt.Role.")
     if not isinstance(node.promises, Mapping):
         fix = 'Write them like: {"YES": "prepared"}'
         raise invalid(protocol, f"the `promises` of {node.name} are no dict", fix)

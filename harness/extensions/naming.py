@@ -80,9 +80,9 @@ class OwnProtocol(str):
         elif member is None:
             cause = f"{self.module} has no class {quote(self.attribute)}"
         else:
-            cause = f"{self.attribute} in {self.module} is no subclass of actors.Protocol"
+            cause = f"{self.attribute} in {self.module} is no subclass of indoubt.Protocol"
         if not protocols:
-            fix = "Write a subclass of actors.Protocol there, and name it after a colon."
+            fix = "Write a subclass of indoubt.Protocol there, and name it after a colon."
         elif self.attribute:
             fix = suggest(self.attribute, protocols)
         else:
@@ -93,6 +93,11 @@ class OwnProtocol(str):
 def names_a_file(text: str) -> bool:
     before_colon = text.rpartition(":")[0]
     return text.strip().endswith(".py") or before_colon.strip().endswith(".py")
+
+
+def names_a_protocol(text: str) -> bool:
+    """For an argument that may also be a scenario. Entry points are slow, and not asked."""
+    return names_a_file(text) or (keyword(text) in PROTOCOLS and not os.path.isfile(text))
 
 
 def find_protocol(text: str, folder: Path | None = None) -> tuple[Protocol, str]:

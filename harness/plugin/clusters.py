@@ -59,5 +59,5 @@ class Clusters:
             return False, f"the cluster broke down, so there is no verdict\n\n{repeat(command)}"
         except (ProtocolError, HarnessError) as error:
             return False, f"{error}\n\n{repeat(command)}"
-        record_waivers(self._test, result)
+        record_waivers(self._test, result.waived)
         return result.ok, explain_run(cluster.scenario, result, command)

@@ -2,7 +2,7 @@
 
 import os
 import shlex
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import pytest
 
@@ -59,9 +59,9 @@ def explain_run(scenario: AnyScenario, result: Result, command: Sequence[str]) -
     return "\n".join([*text, repeat(command)])
 
 
-def record_waivers(test: pytest.Item, result: Result) -> None:
+def record_waivers(test: pytest.Item, waived: Mapping[str, str]) -> None:
     """For pytest's summary and its JUnit file, since a test that passes prints nothing."""
-    test.user_properties += [("indoubt-waived", text) for text in waivers(result.waived)]
+    test.user_properties += [("indoubt-waived", text) for text in waivers(waived)]
 
 
 def repeat(command: Sequence[str]) -> str:

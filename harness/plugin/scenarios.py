@@ -38,7 +38,7 @@ class ScenarioTest(pytest.Item):
             return str(error)
         except (ProtocolError, HarnessError) as error:
             return f"{error}\n\n{repeat([*command, *options.words('--')])}"
-        record_waivers(self, result)
+        record_waivers(self, result.waived)
         if result.ok:
             return ""
         used = Options(result.runtime, result.seed)

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from harness.errors import ScenarioError
+from harness.errors import HarnessError, ScenarioError
 
 _SIGNED_WITHIN_BYTES = 400
 
@@ -22,3 +22,16 @@ def save(file: Path, text: str, signature: str, flag: str) -> None:
     except OSError as error:
         fix = f"Give {flag} a file in a folder that you can write to."
         raise ScenarioError(f"{file} cannot be written ({error.strerror})", fix) from None
+
+
+def add_page(folder: Path) -> Path:
+    """What `--report` does: write the page of a run or a search into its folder."""
+    from harness.report.pages import contents  # `indoubt run` starts without them.
+    from harness.report.pages.render import render
+
+    file, text = folder / "report.html", render(contents.read(folder))
+    try:
+        file.write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise HarnessError(f"{file} cannot be written ({error.strerror})") from None
+    return file

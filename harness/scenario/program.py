@@ -117,7 +117,7 @@ class ProgramDatabase:
 
 @dataclass(frozen=True)
 class ProgramScenario:
-    """A validated scenario with `[program]`, from `harness.load`. Pass it to `harness.run`."""
+    """A validated scenario with `[program]`, from `indoubt.load`. Pass it to `indoubt.run`."""
 
     name: str
     program: Program

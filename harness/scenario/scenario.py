@@ -10,6 +10,7 @@ from actors.stores.kinds import StoreKind
 from faults.kinds import Fault
 from faults.notation import spell
 from faults.triggers import Trigger
+from harness.extensions.isolation import isolation_of
 from harness.extensions.naming import find_protocol
 from harness.extensions.waivers import waivers_of
 from harness.scenario import schema
@@ -25,7 +26,7 @@ from harness.words.terms import Level
 
 @dataclass(frozen=True)
 class Scenario:
-    """A validated scenario, from `harness.load`. Pass it to `harness.run`."""
+    """A validated scenario, from `indoubt.load`. Pass it to `indoubt.run`."""
 
     name: str
     reference: str
@@ -86,14 +87,8 @@ class Scenario:
 
     @property
     def isolation_level(self) -> Level:
-        """The one that is judged.
-
-        A user's protocol may have given the name `isolation` another use, so a value that is no
-        level is no error. It stands for the strongest.
-        """
-        declared = self.protocol.isolation
-        known = (level for level in Level if isinstance(declared, str) and level == declared)
-        return self.isolation or next(known, Level.SERIALIZABLE)
+        """The one that is judged."""
+        return self.isolation or isolation_of(self.protocol)
 
     @property
     def waived(self) -> dict[str, str]:

@@ -1,23 +1,19 @@
 """Running tasks side by side, on local processes or on the workers of a dask cluster."""
 
 import concurrent.futures
-import gc
-import multiprocessing
 import os
-import signal
-import threading
 import time
 import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, ProcessPoolExecutor
+from concurrent.futures import FIRST_COMPLETED
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
-from multiprocessing.connection import Connection, wait
 from typing import Any
 
 from harness.errors import HarnessError, ProtocolError, ScenarioError
 from harness.running.cutoff import cut_off_when
+from harness.search.pool import Pool
 
 Future = Any
 """Of `concurrent.futures`, or of dask."""
@@ -28,7 +24,7 @@ _POLL_SECONDS = 0.2
 _RECALL_SECONDS = 2
 
 _recalled: set[str] = set()
-"""In a worker, the ids of the `Workers` that were recalled. Dask may serve several at once."""
+"""In a dask worker, the ids of the `Workers` that were recalled. It may serve several at once."""
 
 
 class Workers(ABC):
@@ -70,16 +66,8 @@ def workers_of(jobs: int, cluster: str | None) -> AbstractContextManager[Workers
 
 @contextmanager
 def local_processes(count: int) -> Iterator[Workers]:
-    context = multiprocessing.get_context("spawn")
-    # Nothing is sent on these pipes. Closing one is the signal.
-    their_lifeline, lifeline = context.Pipe(duplex=False)
-    their_recall, recall = context.Pipe(duplex=False)
-    name = uuid.uuid4().hex
-    arguments = (name, their_recall, their_lifeline, gc.get_threshold())
-    pool = ProcessPoolExecutor(count, context, _start_worker, arguments)
-    # The lifeline closes before the pool, which ends the workers in the middle of whatever they do.
-    with their_lifeline, their_recall, pool, lifeline, recall:
-        yield _LocalWorkers(name, pool, count, recall)
+    with Pool(count) as pool:
+        yield _LocalWorkers(pool, count)
 
 
 @contextmanager
@@ -101,30 +89,20 @@ def dask_workers(address: str) -> Iterator[Workers]:
 
 @dataclass
 class _LocalWorkers(Workers):
-    _name: str
-    _pool: ProcessPoolExecutor
+    _pool: Pool
     _count: int
-    _recall: Connection
 
     def size(self) -> int:
         return self._count
 
     def submit(self, task: Callable[..., Any], *arguments: Any) -> Future:
-        with self._explained():
-            return self._pool.submit(_run_task, self._name, task, *arguments)
+        return self._pool.submit(task, *arguments)
 
     def wait(self, futures: Collection[Future]) -> None:
         concurrent.futures.wait(futures, _POLL_SECONDS, FIRST_COMPLETED)
 
     def recall(self) -> None:
-        self._recall.close()
-
-    @contextmanager
-    def _explained(self) -> Iterator[None]:
-        try:
-            yield
-        except BrokenExecutor:
-            raise HarnessError("a worker process died. Was it killed from outside?") from None
+        self._pool.recall()
 
 
 class _DaskWorkers(Workers):
@@ -187,19 +165,3 @@ def _run_task(name: str, task: Callable[..., Any], *arguments: Any) -> Any:
 
 def _note_recall(name: str) -> None:
     _recalled.add(name)
-
-
-def _start_worker(
-    name: str, recall: Connection, lifeline: Connection, thresholds: tuple[int, int, int]
-) -> None:
-    """A worker leaves Ctrl-C to the harness, and ends when the harness does, however that is."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    gc.set_threshold(*thresholds)
-
-    def watch() -> None:
-        wait([recall, lifeline])
-        _note_recall(name)
-        wait([lifeline])
-        os._exit(0)
-
-    threading.Thread(target=watch, daemon=True).start()

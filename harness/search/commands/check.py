@@ -7,10 +7,9 @@ from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 
-from actors.protocols import PROTOCOLS
 from faults.nemesis import drawable, survivable
 from harness.errors import ScenarioError
-from harness.extensions.naming import entry_points, names_a_file
+from harness.extensions.naming import entry_points, names_a_protocol
 from harness.history.folder import DEFAULT_PARENT, claim
 from harness.running.runner import check_determinism
 from harness.scenario import AnyScenario, ProgramScenario, Scenario, load, schema
@@ -26,7 +25,6 @@ from harness.search.failure import Failure
 from harness.search.soak.config import applicable, of_protocol, of_scenario
 from harness.search.soak.workload import FEW_CLIENTS
 from harness.search.workers import cores, workers_of
-from harness.words.spelling import keyword
 
 _SHRINKING_SECONDS = 10.0
 _SHRINKING_WHEN_LATE_SECONDS = 3.0
@@ -98,7 +96,7 @@ def _plan(
 
 def _scenario(target: str) -> AnyScenario | None:
     """None if the target is meant as a protocol, even if it is a misspelt one."""
-    if names_a_file(target) or (keyword(target) in PROTOCOLS and not os.path.isfile(target)):
+    if names_a_protocol(target):
         return None
     try:
         return load(target)

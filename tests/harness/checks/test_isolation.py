@@ -84,10 +84,20 @@ def test_a_scenarios_level_comes_before_its_protocols(monkeypatch):
     assert strict.problems == ["serializability is violated"]
 
 
-@pytest.mark.parametrize("value", ["READ COMMITTED", "snapshots", None, ["none"], lambda self: 0])
-def test_a_protocols_attribute_that_is_no_level_lifts_no_check(monkeypatch, value):
+@pytest.mark.parametrize("value", [None, ["none"], lambda self: 0])
+def test_a_protocols_attribute_that_is_no_text_lifts_no_check(monkeypatch, value):
     monkeypatch.setattr(type(PROTOCOLS["e2pc"]), "isolation", value)
     assert simulated(document(LOST_UPDATE)).problems == ["serializability is violated"]
+
+
+@pytest.mark.parametrize(
+    ("value", "meant"), [("READ COMMITTED", "read-committed"), ("snapshots", "snapshot")]
+)
+def test_a_protocols_misspelt_level_is_refused(own, value, meant):
+    mine = own(f"from indoubt import *\nclass Mine(TwoPhaseCommit):\n    isolation = {value!r}")
+    words = f"unknown level in Mine.isolation: '{value}'. Did you mean '{meant}'"
+    with pytest.raises(harness.ScenarioError, match=words):
+        harness.load(transfer(protocol=mine, isolation="none"))
 
 
 def test_a_scenarios_unknown_level_is_refused():

@@ -23,7 +23,7 @@ def refusal(protocol, **keys):
         ("../../my.py:Mine", 'Did you mean "my.py:Mine"?'),
         ("my.py", 'Name one after a colon, like "my.py:Mine"'),
         ("my.py:Mien", "my.py has no class 'Mien'. Did you mean 'Mine'?"),
-        ("my.py:Odd", "Odd in my.py is no subclass of actors.Protocol"),
+        ("my.py:Odd", "Odd in my.py is no subclass of indoubt.Protocol"),
     ],
 )
 def test_a_wrong_name_gets_the_right_one(name, words, variant, tmp_path, monkeypatch):
@@ -61,7 +61,7 @@ def test_a_wrong_name_gets_the_right_one(name, words, variant, tmp_path, monkeyp
         (NODES + "usual[:2]", "no node holds the data of b"),
         (NODES + "usual + usual[:1]", "two nodes are named 'coordinator'"),
         (NODES + "[*usual, NodeSpec('../x', Role)]", "a node is named '../x'"),
-        (NODES + "[*usual, NodeSpec('x', dict)]", "Give a subclass of actors.Role"),
+        (NODES + "[*usual, NodeSpec('x', dict)]", "Give a subclass of indoubt.Role"),
         (NODES + "[*usual, NodeSpec('x', Role, d[0])]", "which is no database's name"),
         (NODES + "[*usual, NodeSpec('x', Role, quorum=('y',))]", "which is no node's name"),
         (NODES + "[*usual, NodeSpec('x', Role, config={1: lambda: 1})]", "cannot be sent"),

@@ -29,7 +29,7 @@ CALM = {{"protocol": "2pc", "databases": {{"a": {{}}}}}}
 @pytest.fixture(scope="module", autouse=True)
 def imported():
     """pytester forgets a module that a test has imported, while we may still hold its classes."""
-    for package in map(import_module, ("actors", "faults", "harness")):
+    for package in map(import_module, ("actors", "faults", "harness", "indoubt")):
         for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
             if not module.name.startswith(("actors.stores.sql.", "harness.search.")):
                 import_module(module.name)
@@ -276,6 +276,7 @@ def test_is_interrupted(indoubt_cluster):
 def stranger(pytester, monkeypatch):
     """A project with packages named like ours, and our wheel's metadata on its path."""
     files = ["pytest_indoubt.py", *(f"{name}/__init__.py" for name in ("harness", "actors"))]
+    files.append("indoubt/__init__.py")
     pytester.makefile(
         "",
         **{
@@ -287,7 +288,7 @@ def stranger(pytester, monkeypatch):
     (site / "indoubt-0.dist-info/entry_points.txt").write_text(
         "[pytest11]\npytest_indoubt = pytest_indoubt\n"
     )
-    for name in ("pytest_indoubt.py", "harness", "actors", "faults"):
+    for name in ("pytest_indoubt.py", "indoubt", "harness", "actors", "faults"):
         (site / name).symlink_to(ROOT / name)
     monkeypatch.setenv("PYTHONPATH", str(site))
     own = "def check(x):\n    assert x == 1\n"
@@ -317,7 +318,42 @@ def test_a_suite_with_packages_named_like_ours_is_left_alone_until_it_asks(stran
         sys.executable, "-m", "pytest", "-Werror", "--basetemp=tmp", "test_theirs.py"
     )
     done.assert_outcomes(passed=3, errors=1)
-    done.stdout.fnmatch_lines(["*actors/__init__.py hides indoubt's package `actors`. Rename it*"])
+    done.stdout.fnmatch_lines(["*actors/__init__.py hides indoubt's package `actors`*Rename them*"])
+
+
+def test_a_failed_search_is_shown_with_each_test_that_it_fails(suite):
+    source = """
+import indoubt
+
+@pytest.fixture(scope="module")
+def shared(tmp_path_factory):
+    return indoubt.explore("split.toml", faults="partition", out=tmp_path_factory.mktemp("runs"))
+
+def test_that_expects_it(shared):
+    assert not shared.ok
+
+def test_that_shares_it(shared):
+    assert shared.ok
+
+def test_that_searches(tmp_path):
+    assert indoubt.explore("split.toml", faults="partition", out=tmp_path).ok
+
+def test_that_fails_after_a_search_that_passed(tmp_path):
+    assert not indoubt.explore("2pc/commit", faults=[], waive="honesty", out=tmp_path).ok
+"""
+    save(suite, "split", transfer(protocol="3pc"))
+    import_module("harness.plugin.searches")
+    done = run_tests(suite, source)
+    done.assert_outcomes(passed=1, failed=3)
+    shown = [
+        "*- indoubt: a search failed -*",
+        "agreement is violated: *",
+        '    do = "partition"',
+        "To repeat it: indoubt run */counterexample.toml",
+    ]
+    done.stdout.fnmatch_lines(["*_ test_that_shares_it _*", *shown, "*_ test_that_sea*", *shown])
+    assert done.stdout.str().count("a search failed") == 2
+    done.stdout.fnmatch_lines(["*a_search_that_passed: honesty is waived: *"])
 
 
 def test_linked_folders_are_collected_with_each_file_once(suite):
