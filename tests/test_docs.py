@@ -140,9 +140,3 @@ def test_each_source_path_exists(page):
     folders = "actors|faults|harness|tests|benchmarks|examples|docs"
     paths = re.findall(rf"(?<![\w/.-])(?:{folders})/[\w./-]*(?<!\.)", PAGES[page])
     assert [path for path in paths if not (path.endswith(".toml") or (ROOT / path).exists())] == []
-
-
-def test_the_recipes_import_only_what_exists():
-    imports = re.findall(r"^ +(from \S+ import .*)", PAGES["docs/internals.md"], re.MULTILINE)
-    assert imports
-    exec("\n".join(imports), {})

@@ -1,4 +1,4 @@
-"""The formulas of docs/protocols/presumptions.md, against runs with one to five databases."""
+"""What the presumptions cost at n databases, as formulas held against runs with one to five."""
 
 from itertools import combinations_with_replacement
 from pathlib import Path
@@ -116,7 +116,7 @@ def test_a_switched_period_costs_an_agent_three_records_and_two_forces():
 
 
 @pytest.mark.parametrize("n", COUNTS)
-def test_four_phases_and_xa_cost_what_the_manual_says(n):
+def test_four_phases_and_xa_cost_their_formulas(n):
     result = simulated(mix("4pc", [NOTHING] * n))
     assert list(result.cost["t1"].values()) == [4 * n + 5, 2 * n + 7, 2 * n + 4]
     assert measure(mix("xa", [ABORT] * n), "commit")[1] == formula(ABORT, "commit", n)

@@ -238,6 +238,12 @@ def test_the_manuals_formulas_give_the_measured_counts():
     page = (Path(__file__).parents[3] / "docs/protocols/merging.md").read_text(encoding="utf-8")
     cell = r" ([\dn²+ ]+) \|"
     rows = re.findall(rf"^\| `(merged-\wpc)` \| `([\w-]+)` \|{cell * 3}$", page, re.MULTILINE)
+    assert "a 2PC database costs four more messages and one more force than its row" in page
+    rows += [
+        ("merged-3pc", kind, f"{messages} + 4", tail, f"{forces} + 1")
+        for protocol, kind, messages, tail, forces in rows
+        if protocol == "merged-2pc"
+    ]
     safe = [p for p in PROTOCOLS.values() if p.replicated and not p.unsafe]
     assert {row[:2] for row in rows} == {(p.name, kind) for p in safe for kind in p.joins}
 
