@@ -83,7 +83,7 @@ class Checker:
         for txn in submitted:
             if txn.id not in self.txns:
                 self.expect(txn)
-        for step in steps[self._steps_read :]:
+        for step in steps[self._steps_read :] if self._steps_read else steps:
             self._steps_read += 1
             self.observe(step)
 

@@ -4,16 +4,17 @@ import contextlib
 import json
 import os
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from actors.core import tracefile
 from actors.core.steps import HARNESS_VERBS, Step
 from actors.process import shortage
 from harness.errors import HarnessError, ScenarioError
-from harness.history.timeline import render, timeline
+from harness.history.packed import in_slices
+from harness.history.timeline import lines_of, render
 from harness.scenario import AnyScenario, ProgramScenario
 from harness.scenario.loading import RUN_MARKER, is_run
 from harness.scenario.program import PROGRAM
@@ -55,13 +56,17 @@ class RunFolder:
         return self.path / "nodes" / name
 
     def write(self, name: str, text: str) -> None:
-        (self.path / name).write_text(text, encoding="utf-8", errors="backslashreplace")
+        with self._open(name) as file:
+            file.write(text)
 
     def write_json(self, name: str, content: Mapping[str, Any]) -> None:
-        self.write(name, json.dumps(content, indent=2, ensure_ascii=False) + "\n")
+        with self._open(name) as file:
+            json.dump(content, file, indent=2, ensure_ascii=False)
+            file.write("\n")
 
     def write_timeline(self, trace: Sequence[Step]) -> None:
-        self.write("timeline.txt", "".join(f"{line}\n" for line in render(timeline(trace))))
+        with self._open("timeline.txt") as file:
+            file.writelines(f"{line}\n" for line in render(lines_of(trace)))
 
     def keep(self, step: Step) -> None:
         """Add one of the harness's own steps to its trace."""
@@ -75,13 +80,15 @@ class RunFolder:
 
     def save_steps(self, trace: Iterable[Step]) -> None:
         """Add each to its node's trace, or to the harness's."""
-        steps: dict[Path, list[Step]] = {}
-        homes = cache(self.node)
-        for step in trace:
-            home = self.path if step.verb in HARNESS_VERBS else homes(step.node)
-            steps.setdefault(home, []).append(step)
-        for home, own in steps.items():
-            _append(home / "trace", own)
+        for some in in_slices(trace):
+            steps: defaultdict[str | None, list[Step]] = defaultdict(list)
+            for step in some:
+                steps[None if step.verb in HARNESS_VERBS else step.node].append(step)
+            for node, own in steps.items():
+                _append((self.path if node is None else self.node(node)) / "trace", own)
+
+    def _open(self, name: str) -> TextIO:
+        return (self.path / name).open("w", encoding="utf-8", errors="backslashreplace")
 
 
 def claim(parent: Path, label: str) -> Path:

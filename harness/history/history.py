@@ -59,7 +59,7 @@ class FaultReport(NamedTuple):
 class History:
     submitted: Sequence[Transaction]
     """In the order in which the client submitted them."""
-    steps: list[Step]
+    steps: Sequence[Step]
     """Each receipt comes after its send."""
     ending: Ending
     faults: Sequence[FaultReport]

@@ -1,15 +1,24 @@
 """A trace as lines of text. A line with a colon after its node is a valid trigger."""
 
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import count
 from typing import NamedTuple
 
-from actors.core.steps import GATED, Pattern, Step, StoreEvent, Verb
+from actors.core.steps import GATED, LOG, RECV, SEND, TIMEOUT, Pattern, Step, StoreEvent, Verb
 from actors.core.vocabulary import DUMMY, NOTHING, Body, Kind, Record, public
 from faults.notation import spell
 from harness.history import statements
+from harness.history.packed import Packed
 from harness.history.replies import Connections
 
+_Name = tuple[str, str, str, str]
+"""The node, verb, kind and peer of a step."""
+
+_REPLY = Verb.REPLY
+_GATED = frozenset(GATED)
+_ABOUT_EARLIER_STEPS = frozenset((Verb.FAULT, Verb.LOST))
+_BOOKKEEPING = frozenset((Verb.STATE, Verb.FORCE))
 _ROUTINE_MESSAGES = frozenset(Kind) - {
     *(Kind.NO, Kind.READ_ONLY, Kind.DECISION_REQ, Kind.STATE_REQ, Kind.SCAN, Kind.ROLLED_BACK),
 }
@@ -34,85 +43,132 @@ class Line(NamedTuple):
     def text(self) -> str:
         if not self.step.node:
             return self.action
-        return f"{self.step.node}{':' if self.step.verb in GATED else ''} {self.action}"
+        return f"{self.step.node}{':' if self.step.verb in _GATED else ''} {self.action}"
 
     def __str__(self) -> str:
         return f"{self.text}  ({self.remark})" if self.remark else self.text
 
 
+class _Hindsight(NamedTuple):
+    """What later steps say about earlier ones, by position. With it no line has to be kept."""
+
+    losses: dict[int, str]
+    """Why the message of this send did not arrive."""
+    before_faults: set[int]
+    """The last line of a node that is a trigger, each time that it set off a fault."""
+    ends: dict[int, str]
+    """The transaction that no later line counts a step of."""
+
+    @classmethod
+    def of(cls, trace: Sequence[Step]) -> "_Hindsight":
+        hindsight = cls({}, set(), {})
+        lost: dict[tuple[str, int], str] = {}
+        struck: set[str] = set()
+        txns: set[str] = set()
+        for position, step in zip(count(len(trace) - 1, -1), reversed(trace)):
+            verb, txn = step.verb, step.txn
+            if verb in _GATED:
+                if struck and step.node in struck:
+                    struck.remove(step.node)
+                    hindsight.before_faults.add(position)
+                if lost and verb == SEND and (step.node, step.clock) in lost:
+                    hindsight.losses[position] = lost.pop((step.node, step.clock))
+            elif verb not in _ABOUT_EARLIER_STEPS:
+                continue
+            elif verb == Verb.FAULT:
+                detail = step.detail or NOTHING
+                struck.add(detail.get("node", ""))
+                if "before" in detail:
+                    txn = Pattern(*detail["before"]).txn
+            elif step.node:
+                remark = ("a late copy is " if step.ref < 0 else "") + _loss(step)
+                lost.setdefault((step.node, abs(step.ref)), remark)
+            if txn not in txns:
+                txns.add(txn)
+                hindsight.ends[position] = txn
+        return hindsight
+
+
 def timeline(trace: Sequence[Step], with_txn: bool = True) -> list[Line]:
-    lines: list[Line] = []
-    seen: Counter[Pattern] = Counter()
-    latest: dict[str, int] = {}  # Each node's last line that is a trigger.
-    sends: dict[tuple[str, int], int] = {}
+    return list(lines_of(trace, with_txn))
+
+
+def lines_of(trace: Sequence[Step], with_txn: bool = True) -> Iterator[Line]:
+    """The timeline, one line at a time, so that a long one need not fit in memory."""
+    losses, before_faults, ends = _Hindsight.of(trace)
+    seen: defaultdict[str, dict[_Name, int]] = defaultdict(dict)  # For each transaction.
     connections = Connections()
-    for step in trace:
-        detail = step.detail or NOTHING
-        connections.follow(step)
-        if step.verb in GATED:
-            pattern = Pattern(step.node, step.verb, step.kind, step.peer, step.txn)
-            seen[pattern] += 1
-            latest[step.node] = len(lines)
-            if step.verb == Verb.SEND:
-                sends[step.node, step.clock] = len(lines)
-            without_node = Pattern("", step.verb, step.kind, step.peer, step.txn)
-            text = spell(without_node, seen[pattern], with_txn or step.txn == DUMMY)
-            if step.verb == Verb.REPLY and not connections.is_open(step.txn):
-                lines.append(Line(step, text, "lost: the client is cut off", True))
-            elif sql := statements.sql_in(step):
-                lines.append(Line(step, text, sql, statements.is_notable(step)))
-            else:
-                lines.append(Line(step, text, _remark(step), _is_notable(step, seen[pattern])))
-        elif step.verb == Verb.LOST and step.node:
-            remark = ("a late copy is " if step.ref < 0 else "") + _loss(step)
-            if (index := sends.get((step.node, abs(step.ref)), -1)) >= 0:  # A kill tears traces.
-                remark = statements.sql_in(lines[index].step) or remark  # A fault says the rest.
-                lines[index] = lines[index]._replace(remark=remark)
-        elif step.verb == Verb.FAULT:
-            if (index := latest.get(detail.get("node", ""), -1)) >= 0:
-                lines[index] = lines[index]._replace(notable=True)
-            remark = detail.get("statement", "")
-            if "before" in detail:
-                pattern = Pattern(*detail["before"])
-                remark = f"before {spell(pattern, seen[pattern] + 1, with_txn)}"
-            lines.append(Line(step, f"FAULT {step.kind}  {detail['what']}".strip(), remark, True))
-        else:
-            lines += _narrate(step, detail, with_txn)
-    return lines
+    for position, step in enumerate(trace):
+        verb = step.verb
+        if verb in _GATED:
+            counts, name = seen[step.txn], (step.node, verb, step.kind, step.peer)
+            nth = counts[name] = counts.get(name, 0) + 1
+            line = _trigger(step, nth, with_txn, connections)
+            if position in losses:  # Of a program's statement, a fault says the rest.
+                line = line._replace(remark=statements.sql_in(step) or losses[position])
+            yield line._replace(notable=True) if position in before_faults else line
+        elif verb not in _BOOKKEEPING:
+            connections.follow(step)
+            if verb == Verb.FAULT:
+                yield _fault(step, seen, with_txn)
+            elif verb != Verb.LOST or not step.node:
+                yield from _narrate(step, step.detail or NOTHING, with_txn)
+        if position in ends:
+            seen.pop(ends[position], None)
 
 
-def render(lines: Sequence[Line]) -> Iterator[str]:
+def render(lines: Iterable[Line]) -> Iterator[str]:
     """The whole timeline. Times stand in the remark, so that a line can be copied whole."""
-    width = min(60, max((len(line.text) for line in lines), default=0))
-    for line in lines:
-        remarks = ", ".join(filter(None, (f"{line.step.time * 1000:.1f} ms", line.remark)))
-        yield f"{line.text:{width}}  ({remarks})"
+    rows = Packed((line.text, line.step.time, line.remark) for line in lines)
+    width = min(60, max((len(text) for text, _, _ in rows), default=0))
+    for text, time, remark in rows:
+        yield f"{text.ljust(width)}  ({time * 1000:.1f} ms{', ' if remark else ''}{remark})"
 
 
 def cite(step: Step) -> str:
     """One step on its own, as evidence."""
     if sql := statements.sql_in(step):
         return f"{spell(step, with_txn=False)}  ({sql})"
-    if step.verb in GATED:
+    if step.verb in _GATED:
         return spell(step)
     told = _narrate(step, step.detail or NOTHING)
     return told[0].text if told else f"{step.node} {step.verb} {step.kind}"
 
 
+def _trigger(step: Step, nth: int, with_txn: bool, connections: Connections) -> Line:
+    without_node = Pattern("", step.verb, step.kind, step.peer, step.txn)
+    text = spell(without_node, nth, with_txn or step.txn == DUMMY)
+    if step.verb == _REPLY and not connections.is_open(step.txn):
+        return Line(step, text, "lost: the client is cut off", True)
+    if step.detail and (sql := statements.sql_in(step)):
+        return Line(step, text, sql, statements.is_notable(step))
+    return Line(step, text, _remark(step), _is_notable(step, nth))
+
+
+def _fault(step: Step, seen: Mapping[str, Mapping[_Name, int]], with_txn: bool) -> Line:
+    detail = step.detail or NOTHING
+    remark = detail.get("statement", "")
+    if "before" in detail:
+        node, verb, kind, peer, txn = pattern = Pattern(*detail["before"])
+        earlier = seen.get(txn, {}).get((node, verb, kind, peer), 0)
+        remark = f"before {spell(pattern, earlier + 1, with_txn)}"
+    return Line(step, f"FAULT {step.kind}  {detail['what']}".strip(), remark, True)
+
+
 def _is_notable(step: Step, nth: int) -> bool:
-    if step.verb == Verb.LOG:
+    if step.verb == LOG:
         return step.kind in (Record.COMMIT, Record.ABORT) or "step" in (step.detail or NOTHING)
-    if step.verb == Verb.SEND:
+    if step.verb == SEND:
         return nth == 1 and step.kind not in _ROUTINE_MESSAGES
-    if step.verb == Verb.RECV:
+    if step.verb == RECV:
         return step.ref < 0
-    return step.verb == Verb.TIMEOUT and nth == 1
+    return step.verb == TIMEOUT and nth == 1
 
 
 def _remark(step: Step) -> str:
-    if step.verb == Verb.LOG:
+    if step.verb == LOG:
         return "" if (step.detail or NOTHING)["forced"] else "not forced"
-    return "late" if step.verb == Verb.RECV and step.ref < 0 else ""
+    return "late" if step.verb == RECV and step.ref < 0 else ""
 
 
 def _loss(step: Step) -> str:

@@ -1,15 +1,16 @@
 """A run on one screen: what happened, then the verdict."""
 
 import textwrap
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import TypeVar
 
 from actors.core.steps import Verb
-from harness.history.timeline import render, timeline
+from harness.history.timeline import Line, lines_of, render
 from harness.report.terminal import WIDTH, columns, say, wrapped
 from harness.report.verdict import Grade, Verdict, ViolationText
-from harness.running.result import Result
+from harness.running.result import Result, steps_of
 from harness.scenario import AnyScenario, ProgramScenario, Scenario
 from harness.words.phrases import counted, listing
 from harness.words.terms import Outcome
@@ -106,18 +107,26 @@ def _remarks(result: Result) -> list[str]:
 
 
 def _show_steps(result: Result, verbose: bool) -> None:
-    lines = timeline(result.trace, with_txn=len(result.outcomes) > 1)
-    if not verbose:
-        lines = [line for line in lines if line.notable]
-    texts = render(lines) if verbose else map(str, lines)
-    colours = ["magenta" if line.step.verb in _FAULT_VERBS else None for line in lines]
-    rows = list(zip(texts, colours, strict=True))
-    if len(rows) > _MOST_STEPS and not verbose:
-        first, last = rows[: _MOST_STEPS // 2], rows[1 - _MOST_STEPS // 2 :]
-        gap = f"... {len(rows) - len(first) - len(last):,} more; -v shows every step"
-        rows = [*first, (gap, None), *last]
-    for text, colour in rows:
-        say(f"  {text}", colour)
+    trace, with_txn = steps_of(result), len(result.outcomes) > 1
+    if verbose:
+        texts = render(lines_of(trace, with_txn))
+        for line, text in zip(lines_of(trace, with_txn), texts, strict=True):
+            say(f"  {text}", _colour(line))
+        return
+    notable = (line for line in lines_of(trace, with_txn) if line.notable)
+    first = list(islice(notable, _MOST_STEPS // 2))
+    numbered = deque(enumerate(notable, 1), maxlen=_MOST_STEPS - len(first))
+    for line in first:
+        say(f"  {line}", _colour(line))
+    if numbered and numbered[0][0] > 1:
+        left_out, _ = numbered.popleft()
+        say(f"  ... {left_out:,} more; -v shows every step")
+    for _, line in numbered:
+        say(f"  {line}", _colour(line))
+
+
+def _colour(line: Line) -> str | None:
+    return "magenta" if line.step.verb in _FAULT_VERBS else None
 
 
 def _cut(items: Sequence[_Item], verbose: bool) -> Sequence[_Item]:
@@ -154,9 +163,11 @@ def _data(scenario: Scenario, result: Result) -> Iterator[str]:
 
 def _waits(result: Result, verbose: bool) -> Iterator[str]:
     """Who is blocked on whom, and who only keeps a decision for somebody."""
+    if not result.waiting:
+        return
     is_down = {
         step.node: step.verb == Verb.CRASH
-        for step in result.trace
+        for step in steps_of(result)
         if step.verb in (Verb.START, Verb.CRASH)
     }
     groups: dict[tuple[str, str, tuple[str, ...]], list[str]] = {}

@@ -27,19 +27,20 @@ class Limits:
             self._patience_seconds = inf
 
     def start_again(self) -> None:
-        self._steps_then, self._then = len(self._recorder.trace), self._cluster.now()
+        self._steps_then, self._then = len(self._recorder.steps), self._cluster.now()
         self._backlog = max(self._backlog, len(self._recorder.wire))
 
     def horizon(self, now: float) -> float:
         """A long timer is not awaited if that takes too long, or too many rounds of short ones."""
         only_repeats = any(count >= _MAX_TIMEOUTS for count in self._recorder.rounds.values())
-        if only_repeats and self._has_used_steps(_SHARE_OF_STEPS_FOR_WAITING):
+        if only_repeats and self._has_used(len(self._recorder.steps), _SHARE_OF_STEPS_FOR_WAITING):
             return now
         return now + self._patience_seconds
 
     def enforce(self, now: float, has_appointment: bool) -> None:
-        trace, progress = self._recorder.trace, self._recorder.last_progress
-        if len(trace) > MAX_STEPS:
+        trace, progress = self._recorder.steps, self._recorder.last_progress
+        count = len(trace)
+        if count > MAX_STEPS:
             fix = "Raise `timeout`, shorten the faults, or split the scenario."
             raise HarnessError(f"the run has passed the limit of {MAX_STEPS:,} steps. {fix}")
         if has_appointment:
@@ -48,15 +49,15 @@ class Limits:
         longest_wait = (STUCK_AFTER_ROUNDS + 1) * self._patience_seconds
         waits_too_long = now - max(progress, self._then) > longest_wait
         works_too_long = progress - self._then > self._patience_seconds
-        if waits_too_long or works_too_long or self._has_used_steps(1):
+        if waits_too_long or works_too_long or self._has_used(count, 1):
             last = next((step for step in reversed(trace) if step.node), trace[-1])
             place = f"{last.node} for {last.txn}" if last.txn else last.node
             raise ProtocolError(
-                f"the protocol runs on and on: {len(trace) - self._steps_then:,} steps since the"
+                f"the protocol runs on and on: {count - self._steps_then:,} steps since the"
                 f" last fault or submission, lately at {place}"
             )
 
-    def _has_used_steps(self, share: float) -> bool:
+    def _has_used(self, steps: int, share: float) -> bool:
         roles = max(1, self._recorder.roles_asked_for)
         allowed = _MAX_STEPS_PER_ROLE * roles + _MAX_STEPS_PER_WAITING_MESSAGE * self._backlog
-        return len(self._recorder.trace) - self._steps_then > allowed * share
+        return steps - self._steps_then > allowed * share

@@ -1,8 +1,8 @@
 """The result of a run, as users get it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import Any, cast
 
 from actors.core.steps import Step, Verb
 from actors.core.vocabulary import DUMMY, NOTHING, STEWARD, Kind, Record
@@ -43,6 +43,26 @@ class Result:
     remarks: list[str] = field(default_factory=list)
     latency_ms: dict[str, float] = field(default_factory=dict)
     waived: dict[str, str] = field(default_factory=dict)
+
+
+def steps_of(result: Result) -> Sequence[Step]:
+    """The trace as the run has left it. A long one is packed, and takes far less memory so."""
+    steps: Sequence[Step] = vars(result)["trace"]
+    return steps
+
+
+def _trace_as_list(result: Result) -> list[Step]:
+    if not isinstance(steps := steps_of(result), list):
+        _keep_trace(result, steps := list(steps))
+    return steps
+
+
+def _keep_trace(result: Result, steps: Sequence[Step]) -> None:
+    vars(result)["trace"] = steps
+
+
+# For users the field is a list, which is made when it is first read.
+Result.trace = property(_trace_as_list, _keep_trace)  # type: ignore[assignment]
 
 
 def as_json(result: Result) -> dict[str, Any]:
@@ -104,7 +124,7 @@ def result_of(findings: Findings, runtime: str, seconds: float, run_dir: str) ->
         cost=cost_of(findings),
         seconds=round(seconds, 3),
         run_dir=run_dir,
-        trace=history.steps,
+        trace=cast(list[Step], history.steps),
         stores=_stores(findings, is_real=runtime != "sim"),
     )
 

@@ -1,6 +1,6 @@
 """One run of a scenario. Every front end starts, drives and judges its nodes through here."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Self
 
@@ -38,9 +38,16 @@ class Run:
     """
 
     def __init__(
-        self, scenario: Scenario, runtime: str = "sim", folder: RunFolder | None = None
+        self,
+        scenario: Scenario,
+        runtime: str = "sim",
+        folder: RunFolder | None = None,
+        packs_steps: bool = False,
     ) -> None:
-        """Only the simulator can do without a folder."""
+        """Only the simulator can do without a folder.
+
+        With `packs_steps` a long trace takes little memory, but is only quick to read in order.
+        """
         self.scenario = scenario
         self.runtime = runtime
         self.folder = folder
@@ -49,7 +56,7 @@ class Run:
             self.cluster = RUNTIMES[runtime](scenario, self._recorder, folder)
         else:
             self.cluster = simulated(scenario, self._recorder, None)
-        self._conductor = Conductor(self.cluster)
+        self._conductor = Conductor(self.cluster, packs_steps)
         self._txns: list[Transaction] = []
         self._faults: list[Fault] = []
         self._checker: Checker | None = None
@@ -62,7 +69,7 @@ class Run:
         self.close()
 
     @property
-    def trace(self) -> list[Step]:
+    def trace(self) -> Sequence[Step]:
         return self._recorder.trace
 
     def start(self) -> None:

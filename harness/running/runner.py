@@ -49,7 +49,7 @@ def run(
 
 def run_in(folder: RunFolder, scenario: Scenario, runtime: str, began: float) -> Result:
     """Play a scenario on new nodes, and leave in the folder all that there is to know of it."""
-    run = Run(scenario, runtime, folder)
+    run = Run(scenario, runtime, folder, packs_steps=True)
     try:
         with run:
             findings = run.play()

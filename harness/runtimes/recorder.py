@@ -4,7 +4,7 @@ Every step passes through here, in causal order.
 """
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from actors.core.steps import RECV, SEND, STATE, STORE, SUBMIT, TIMEOUT, Step, StoreEvent, Verb
@@ -12,6 +12,7 @@ from actors.core.vocabulary import STEWARD, Body
 from faults.links import Links
 from faults.triggers import Trigger
 from harness.errors import ProtocolError
+from harness.history.packed import Packed
 from harness.runtimes.wire import Wire
 from harness.scenario import Scenario, Transaction
 
@@ -67,7 +68,7 @@ class Recorder:
         self.roles_asked_for = 0
         """One for each node of each submitted transaction."""
         self.wire = Wire()
-        self.trace: list[Step] = []
+        self.steps: Packed[Step] = Packed()
         self.clock = 0
         self.last_progress = 0.0
         self.rounds: Counter[TimerId] = Counter()
@@ -77,8 +78,14 @@ class Recorder:
         self._keep = keep
         self._submissions: dict[str, int] = {}
 
+    @property
+    def trace(self) -> Sequence[Step]:
+        """The steps as a plain list, unless some have been packed."""
+        steps = self.steps
+        return steps if steps.rows_in_blocks else steps.latest
+
     def record(self, step: Step) -> None:
-        self.trace.append(step)
+        self.steps.latest.append(step)
         node, verb, kind, peer, txn, _, clock, time, ref = step
         if clock > self.clock:
             self.clock = clock
@@ -103,7 +110,7 @@ class Recorder:
 
     def start_over(self) -> None:
         """Drop the steps and the transactions so far."""
-        self.trace, self.submitted, self.roles_asked_for = [], {}, 0
+        self.steps, self.submitted, self.roles_asked_for = Packed(), {}, 0
 
     def note(self, now: float, verb: Verb, kind: str, detail: Body) -> None:
         """Record something that the harness did."""
@@ -112,8 +119,8 @@ class Recorder:
 
     def note_idle(self) -> None:
         """Nothing but a timer can move the nodes on, and that has been so since their last step."""
-        if self.trace[-1].verb != Verb.IDLE:
-            self._own(Step("", Verb.IDLE, time=self.trace[-1].time))
+        if (last := self.steps.latest[-1]).verb != Verb.IDLE:
+            self._own(Step("", Verb.IDLE, time=last.time))
 
     def progress(self, now: float) -> None:
         self.last_progress = now

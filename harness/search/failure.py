@@ -1,5 +1,6 @@
 """What a search has found, before it is shrunk. It is plain data, so a worker can send it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from actors.core.steps import Step
@@ -16,7 +17,7 @@ class Failure:
     """From protocol code."""
     scenarios: list[Scenario]
     """Those that may show it again, the likeliest first."""
-    trace: list[Step] = field(default_factory=list, repr=False)
+    trace: Sequence[Step] = field(default_factory=list, repr=False)
 
     @property
     def symptom(self) -> str:

@@ -1,7 +1,7 @@
 """Trying a scenario in the simulator, to see whether it shows a failure."""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from actors.core.steps import Step
@@ -20,7 +20,7 @@ ERROR = "error"
 
 class Trial(NamedTuple):
     scenario: Scenario
-    trace: list[Step]
+    trace: Sequence[Step]
     findings: Findings | None
     """None if protocol code failed."""
     error: str = ""

@@ -103,7 +103,7 @@ class Rounds:
         few = {db: {key: held[key] for key in used if key in held} for db, held in data.items()}
         scenario = derive(self.scenario, data=few, transactions=txns)
 
-        def rehearse(faults: Sequence[Fault]) -> list[Step] | None:
+        def rehearse(faults: Sequence[Fault]) -> Sequence[Step] | None:
             """Only the steps are wanted, so nothing is judged."""
             try:
                 with Run(scenario) as run:

@@ -1,0 +1,111 @@
+"""A long sequence of named tuples in little memory, such as the steps of a run."""
+
+import io
+import pickle
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, islice, repeat
+from typing import Any, NamedTuple, TypeVar, overload
+
+Row = TypeVar("Row", bound=tuple[Any, ...])
+
+BLOCK_ROWS = 4096
+
+
+class Packed(Sequence[Row]):
+    """Holds its rows in compressed blocks, all but the latest.
+
+    What is read is equal to what was added, and of the same types. Go through it in order:
+    to read one row takes as long as to read its whole block.
+    """
+
+    def __init__(self, rows: Iterable[Row] = ()) -> None:
+        self.latest: list[Row] = []
+        """The rows that follow the blocks. New ones are appended here."""
+        self.rows_in_blocks = 0
+        self._blocks: list[_Block] = []
+        for rows_of_a_block in in_slices(rows):
+            self.latest += rows_of_a_block
+            self.pack()
+
+    def pack(self) -> None:
+        """Move the oldest of the `latest` into blocks. At least one stays."""
+        while len(self.latest) > BLOCK_ROWS:
+            self._blocks.append(_Block.of(self.latest[:BLOCK_ROWS]))
+            del self.latest[:BLOCK_ROWS]
+            self.rows_in_blocks += BLOCK_ROWS
+
+    def __len__(self) -> int:
+        return self.rows_in_blocks + len(self.latest)
+
+    def __iter__(self) -> Iterator[Row]:
+        return chain(chain.from_iterable(map(_Block.rows, self._blocks)), self.latest)
+
+    def __reversed__(self) -> Iterator[Row]:
+        older = (reversed(list(block.rows())) for block in reversed(self._blocks))
+        return chain(reversed(self.latest), chain.from_iterable(older))
+
+    @overload
+    def __getitem__(self, index: int) -> Row: ...
+
+    @overload
+    def __getitem__(self, index: slice) -> list[Row]: ...
+
+    def __getitem__(self, index: int | slice) -> Row | list[Row]:
+        if isinstance(index, slice):
+            return list(self)[index]
+        position = range(len(self))[index]
+        if position >= self.rows_in_blocks:
+            return self.latest[position - self.rows_in_blocks]
+        number, offset = divmod(position, BLOCK_ROWS)
+        rows: list[Row] = list(self._blocks[number].rows())
+        return rows[offset]
+
+
+def in_slices(rows: Iterable[Row]) -> Iterator[list[Row]]:
+    remaining = iter(rows)
+    while some := list(islice(remaining, BLOCK_ROWS)):
+        yield some
+
+
+class _Block(NamedTuple):
+    row_type: type[tuple[Any, ...]]
+    columns: bytes
+    """Columns compress better than rows, and they are pickled without a call for each row."""
+    objects: list[object]
+    """All in the columns that is not of a built-in type, such as the members of enums."""
+
+    @classmethod
+    def of(cls, rows: Sequence[tuple[Any, ...]]) -> "_Block":
+        file = io.BytesIO()
+        pickler = _Pickler(file)
+        pickler.dump(list(zip(*rows, strict=True)))
+        return cls(type(rows[0]), zlib.compress(file.getbuffer(), 1), pickler.objects)
+
+    def rows(self) -> Iterator[Any]:
+        columns = _Unpickler(zlib.decompress(self.columns), self.objects).load()
+        return map(tuple.__new__, repeat(self.row_type), zip(*columns, strict=True))
+
+
+class _Pickler(pickle.Pickler):
+    """Refers to objects by number. A class in a user's file may not be found again by its name."""
+
+    def __init__(self, file: io.BytesIO) -> None:
+        super().__init__(file)
+        self.objects: list[object] = []
+
+    def reducer_override(self, value: object) -> Any:
+        if value is _Unpickler:
+            return NotImplemented
+        self.objects.append(value)
+        return _Unpickler, (len(self.objects) - 1,)
+
+
+class _Unpickler(pickle.Unpickler):
+    def __init__(self, pickled: bytes, objects: Sequence[object]) -> None:
+        super().__init__(io.BytesIO(pickled))
+        self._objects = objects
+
+    def find_class(self, module: str, name: str) -> Any:
+        """The pickler names only one callable, which stands for looking up an object."""
+        return self._objects.__getitem__
