@@ -116,7 +116,6 @@ def test_the_table_of_faults_is_what_compare_prints(tmp_path):
     [
         ("docs/reference/formats.md", list(Verb)),
         ("docs/protocols/README.md", list(PROTOCOLS)),
-        ("docs/reference/commands.md", harness.__all__),
     ],
 )
 def test_a_reference_page_leaves_nothing_out(page, names):

@@ -60,8 +60,9 @@ class StoreKind(Kind):
 
 
 class LocalAbort(StoreKind):
-    """the database undoes `txn`; by default the step's transaction, or with `at` all of them.
-    Prepared work is left alone, unless only an [agent](../protocols/agents.md) has voted for it"""
+    """The database rolls back `txn` by itself. The default is the step's transaction, or with `at`
+    all of them. Prepared work is spared, unless an [agent](../protocols/agents.md) only emulates
+    the prepared state."""
 
     name = "local-abort"
     meaning = "the database rolls a transaction back by itself"
@@ -77,8 +78,8 @@ class LocalAbort(StoreKind):
 
 
 class Heuristic(StoreKind):
-    """an operator decides a transaction that is in doubt there, with `"commit"` or `"abort"`.
-    `txn` defaults as for `local-abort`. Only under a protocol with heuristics, as XA has"""
+    """An operator decides `"commit"` or `"abort"` for a transaction in doubt. The protocol must
+    allow this, as `xa` does."""
 
     name = "heuristic"
     meaning = "an operator decides a transaction that is in doubt"
@@ -109,9 +110,8 @@ class Heuristic(StoreKind):
 
 
 class StoreError(StoreKind):
-    """the node's next call to its database fails and has no effect, as when a connection breaks.
-    The role gets [`on_store_error`](roles.md#a-call-that-fails). Two of these fail two
-    calls. It has fired once a call has failed, and a crash before that cancels it"""
+    """The node's next call to its database fails and has no effect. The fault counts as fired only
+    once a call has failed."""
 
     name = "store-error"
     meaning = "the next call to a database fails, and has no effect"
@@ -132,11 +132,11 @@ class StoreError(StoreKind):
 
 
 class ClockSkew(Kind):
-    """shifts the clock that its roles read, by a duration like `"2s"` or `"-2s"`. Shifts add up,
-    and outlive a restart. Timers are not affected"""
+    """The node's clock shifts by a duration such as `"-2s"`, and stays shifted after a restart.
+    Timers are not affected."""
 
     name = "clock-skew"
-    meaning = "shift a node's clock, for good"
+    meaning = "shift a node's clock for the rest of the run"
     required = (NODE, BY)
 
     def apply(self, injection: Injection, target: Target) -> None:

@@ -18,11 +18,11 @@ TIMES = Key("times", Form.COUNT, "How many matching messages are lost.", "2", 1,
 
 
 class Partition(Kind):
-    """messages between groups are lost. Nodes that you leave out are a last group. With
-    `one-way = true`, only those from an earlier group to a later one are"""
+    """Messages between the groups are lost. Unlisted nodes form a last group. With `one-way =
+    true`, only messages from an earlier group to a later one are lost."""
 
     name = "partition"
-    meaning = "cut the links between groups"
+    meaning = "cut the links between groups of nodes"
     required = (GROUPS,)
     optional = (FOR, ONE_WAY, ALONE)
     repair = "heal"
@@ -66,7 +66,7 @@ class Partition(Kind):
 
 
 class Heal(Kind):
-    """all partitions end, or with `groups` only the one between those groups"""
+    """The partition between these groups ends. Without `groups`, all partitions end."""
 
     name = "heal"
     meaning = "end every partition, or the one between these groups"
@@ -118,7 +118,7 @@ class MessageKind(Kind):
 
 
 class Drop(MessageKind):
-    """the message is lost, and the next matches too, up to `times` in all"""
+    """The message is lost. With `times = 3`, so are the next two that match."""
 
     name = "drop"
     meaning = "lose a message"
@@ -139,8 +139,7 @@ class Drop(MessageKind):
 
 
 class Duplicate(MessageKind):
-    """the message goes through, and a copy follows as under `delay`; at once, if neither `for` nor
-    `until` is given"""
+    """The message is delivered, and a copy follows. `for` or `until` delays the copy."""
 
     name = "duplicate"
     meaning = "deliver a copy of a message later"
@@ -179,7 +178,7 @@ class Duplicate(MessageKind):
 
 
 class Delay(Duplicate):
-    """the message is held `for` that long, or `until` after that step. It needs one of the two"""
+    """The message is held back `for` a time, or `until` a step has been taken."""
 
     name = "delay"
     meaning = "deliver a message later; others overtake it"

@@ -67,10 +67,10 @@ class Crash(Kind):
 
 
 class Kill(Crash):
-    """SIGKILL. The node returns after the `restart` delay, if there is one"""
+    """The node gets SIGKILL. It comes back only if `restart` gives a delay."""
 
     name = "kill"
-    meaning = "SIGKILL; without `restart` the node stays down"
+    meaning = "crash a node with SIGKILL; without `restart` it stays down"
     weight = 8
 
     def merged(self, fault: Fault, repair: Fault) -> Iterator[Fault]:
@@ -79,11 +79,11 @@ class Kill(Crash):
 
 
 class PowerOff(Kill):
-    """SIGKILL, and the log is cut back to its last force. `torn = true` leaves half a record
-    there"""
+    """The node is killed, and loses the log records that it has not forced. `torn = true` leaves
+    half a record behind."""
 
     name = "power-off"
-    meaning = "a kill that loses unforced records too"
+    meaning = "a kill that also loses the log records that were not forced"
     optional = (RESTART, TORN, ALONE)
     weight = 3
     plainer = Kill.name
@@ -96,10 +96,10 @@ class PowerOff(Kill):
 
 
 class Corrupt(Crash):
-    """SIGKILL, and the last forced record is damaged, so a restart is refused"""
+    """The node is killed and its last forced record is damaged, so it refuses to restart."""
 
     name = "corrupt"
-    meaning = "kill, and damage a forced record"
+    meaning = "kill a node, and damage a forced record in its log"
     plainer = Kill.name
 
     def damage(self, fault: Fault, is_named: bool, log: DeadLog) -> None:
@@ -108,7 +108,8 @@ class Corrupt(Crash):
 
 
 class DiskError(Crash):
-    """the next write or force fails with `"io"` (the default) or `"full"`, and the node stops"""
+    """The node's next write or force fails with the error `"io"` (the default) or `"full"`, and the
+    node stops."""
 
     name = "disk-error"
     meaning = "the next write or force fails"
@@ -134,7 +135,7 @@ class DiskError(Crash):
 
 
 class Restart(Kind):
-    """a dead node starts from its files"""
+    """A dead node starts again from its files."""
 
     name = "restart"
     meaning = "start a dead node from its files"
@@ -153,10 +154,10 @@ class Restart(Kind):
 
 
 class Pause(Kind):
-    """SIGSTOP, and SIGCONT after `for`"""
+    """The node gets SIGSTOP, and SIGCONT after the time given by `for`."""
 
     name = "pause"
-    meaning = "SIGSTOP, then SIGCONT"
+    meaning = "stop a node with SIGSTOP, and continue it later"
     required = (NODE,)
     optional = (FOR, ALONE)
     repair = "resume"

@@ -23,16 +23,16 @@ ExitCode = Annotated[int, Meta(ge=1, le=255)]
 class ProgramTable(Struct, rename="kebab"):
     run: Annotated[
         Command,
-        _key('"python app.py transfer"', "Does one transaction. Exit code 0 tells commit."),
+        _key('"python app.py transfer"', "Does one transaction. Exit code 0 means commit."),
     ]
     recover: Annotated[
         Command | None,
         _key('"python app.py recover"', "What an operator would run after a failure."),
     ] = None
-    aborted: Annotated[list[ExitCode], _key("[3]", "The exit codes of `run` that tell abort.")] = []
+    aborted: Annotated[list[ExitCode], _key("[3]", "The exit codes of `run` that mean abort.")] = []
     start: Annotated[
         Command | None,
-        _key('"python service.py {port}"', "A service with the coordinator. `run` is its client."),
+        _key('"python service.py {port}"', "Starts a service, of which `run` is the client."),
     ] = None
     ready: Annotated[
         Command | None,
@@ -46,15 +46,15 @@ class ProgramTable(Struct, rename="kebab"):
         Command | None, _key('"python app.py audit"', "Your own check of the data after recovery.")
     ] = None
     folder: Annotated[str, _key('".."', "Where commands start and .sql files are found.")] = "."
-    env: Annotated[Table, _key('{ ORDERS_DB = "{a.url}" }', "More variables for commands.")] = {}
+    env: Annotated[Table, _key('{ ORDERS_DB = "{a.url}" }', "Extra environment variables.")] = {}
     timeout: Annotated[str, _key('"60s"', "The longest that any command may take.")] = "60s"
 
 
 class DatabaseTable(Struct, rename="kebab"):
-    store: Annotated[str, _key('"postgres"', "The server that holds it.")]
+    store: Annotated[str, _key('"postgres"', "The server: `postgres` or `mariadb`.")]
     setup: Annotated[str, _key('"schema.sql"', "SQL, or the name of a .sql file.")] = ""
     ignore: Annotated[
-        list[str], _key('["audit_log"]', "Tables that say nothing of the outcome.")
+        list[str], _key('["audit_log"]', "Tables to leave out when the outcome is judged.")
     ] = []
 
 
@@ -92,7 +92,9 @@ class ScenarioTable(Struct, rename="kebab"):
     databases: Annotated[Table, _key("[databases.a]", "A table for each database.", min_length=1)]
     faults: Annotated[list[Any], _key("[[faults]]", "What goes wrong, and when.")] = []
     expect: Annotated[Table, _key("[expect]", "What must hold at the end.")] = {}
-    description: Annotated[str, _key('"What this scenario shows."', "Printed with the run.")] = ""
+    description: Annotated[
+        str, _key('"What this scenario shows."', "A sentence that is printed with the run.")
+    ] = ""
     format: Annotated[int, _key("1", "The version of this file format.")] = FORMAT
     counterexample: Annotated[
         bool, _key("true", "Without `violates`, a fault at a step that is gone is skipped.")

@@ -8,7 +8,7 @@ from harness.words.terms import Outcome, Property
 
 class Agreement(Check):
     property = Property.AGREEMENT
-    meaning = "no two nodes, live or dead, decide differently"
+    meaning = "no node commits a transaction that another node aborts, dead nodes included"
 
     def on_decision(self, case: Case) -> Iterator[Violation]:
         if not (aborted := case.deciders(Outcome.ABORT)):

@@ -12,7 +12,7 @@ from harness.words.terms import Outcome, Property
 
 class Atomicity(Check):
     property = Property.ATOMICITY
-    meaning = "a commit has the effect of the submitted operations, and nothing else has any"
+    meaning = "a commit has exactly the effect of its operations, and nothing else changes the data"
     rank = Rank.EFFECT
 
     def on_transaction(self, case: Case, ending: Ending) -> Iterator[Violation]:

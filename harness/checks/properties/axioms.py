@@ -16,7 +16,7 @@ from harness.words.terms import Property
 
 class Axioms(Check):
     property = Property.AXIOMS
-    meaning = "where they are declared, votes, orders and commits follow the axioms of 2PC or E2PC"
+    meaning = "if the protocol declares them, it follows the axioms of 2PC or of emulated 2PC"
 
     def on_run(self, run: FinishedRun) -> Iterator[Violation]:
         if not run.rules.axioms:

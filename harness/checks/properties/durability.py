@@ -13,7 +13,7 @@ from harness.words.terms import Outcome, Property
 
 class Durability(Check):
     property = Property.DURABILITY
-    meaning = "each key holds the last value committed to it, and nothing is applied twice"
+    meaning = "each key holds the last value committed to it, and no commit is applied twice"
     watches = (Verb.STORE,)
     follows_from_a_split = True
 

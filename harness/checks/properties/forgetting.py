@@ -11,7 +11,7 @@ from harness.words.terms import Property
 
 class Forgetting(Check):
     property = Property.FORGETTING
-    meaning = "once every fault is repaired, no node keeps a table entry, lock or branch"
+    meaning = "once every fault is repaired, no node keeps a transaction's state, locks or branch"
     follows_from_a_split = True
 
     def on_node(self, observer: Observer, ending: Ending) -> Iterator[Violation]:

@@ -8,7 +8,7 @@ from harness.words.terms import Property
 
 class Irrevocability(Check):
     property = Property.IRREVOCABILITY
-    meaning = "no node changes its decision, across restarts too"
+    meaning = "no node changes its decision, even after a restart"
 
     def on_decision(self, case: Case) -> Iterator[Violation]:
         for node, facts in case.facts.items():

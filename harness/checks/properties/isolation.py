@@ -13,7 +13,7 @@ from harness.words.terms import Level, Property
 
 class Isolation(Check):
     property = Property.ISOLATION
-    meaning = "at a level below serializable, no anomaly occurs that the level forbids"
+    meaning = "at a weaker level than serializable, no anomaly occurs that the level forbids"
     follows_from_a_split = True
 
     def on_run(self, run: FinishedRun) -> Iterator[Violation]:

@@ -10,7 +10,7 @@ from harness.words.terms import Property
 
 class NonBlocking(Check):
     property = Property.NON_BLOCKING
-    meaning = "where it is promised, no live node stays in doubt while others stay down"
+    meaning = "if the protocol promises it, no running node stays in doubt while others are down"
     follows_from_a_split = True
 
     def on_run(self, run: FinishedRun) -> Iterator[Violation]:

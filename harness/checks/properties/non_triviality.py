@@ -9,7 +9,9 @@ from harness.words.terms import Outcome, Property
 
 class NonTriviality(Check):
     property = Property.NON_TRIVIALITY
-    meaning = "with no fault, conflict, `decide`, NO or slow machine, a transaction commits"
+    meaning = (
+        "a transaction commits unless it meets a fault, conflict, refusal, veto or slow machine"
+    )
     follows_from_a_split = True
 
     def on_transaction(self, case: Case, ending: Ending) -> Iterator[Violation]:

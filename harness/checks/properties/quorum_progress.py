@@ -9,7 +9,7 @@ from harness.words.terms import Property
 
 class QuorumProgress(Check):
     property = Property.QUORUM_PROGRESS
-    meaning = "where it is promised, no node that is connected to a majority stays in doubt"
+    meaning = "if the protocol promises it, no node that can reach a majority stays in doubt"
     rank = Rank.PROGRESS
 
     def on_run(self, run: FinishedRun) -> Iterator[Violation]:

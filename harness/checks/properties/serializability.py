@@ -18,7 +18,7 @@ from harness.words.terms import Anomaly, Level, Outcome, Property
 
 class Serializability(Check):
     property = Property.SERIALIZABILITY
-    meaning = "the committed transactions, local ones too, read and leave what a serial order would"
+    meaning = "some serial order of the committed transactions explains what they read and wrote"
     follows_from_a_split = True
 
     def on_run(self, run: FinishedRun) -> Iterator[Violation]:

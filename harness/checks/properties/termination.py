@@ -10,7 +10,7 @@ from harness.words.terms import Property
 
 class Termination(Check):
     property = Property.TERMINATION
-    meaning = "once every fault is repaired, no node is left in doubt or holding work"
+    meaning = "once every fault is repaired, no node is left in doubt or with unfinished work"
     follows_from_a_split = True
 
     def on_transaction(self, case: Case, ending: Ending) -> Iterator[Violation]:

@@ -11,7 +11,7 @@ from harness.words.terms import Outcome, Property
 
 class Validity(Check):
     property = Property.VALIDITY
-    meaning = "a transaction commits only with every yes, no false `require`, refusal or veto"
+    meaning = "a commit needs a yes from every database, and no false `require`, refusal or veto"
 
     def on_decision(self, case: Case) -> Iterator[Violation]:
         if not case.deciders(Outcome.COMMIT):

@@ -11,7 +11,7 @@ from harness.words.terms import Property
 
 class WriteAhead(Check):
     property = Property.WRITE_AHEAD
-    meaning = "no vote or other promise leaves before the record that backs it is forced"
+    meaning = "no vote or other promise is sent before the log record that backs it is forced"
     watches = (Verb.SEND,)
 
     def on_step(self, step: Step, observer: Observer) -> Iterator[Violation]:
