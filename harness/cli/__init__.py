@@ -16,6 +16,7 @@ from harness.cli.new import new
 from harness.cli.report import report
 from harness.cli.run import run
 from harness.cli.soak import soak
+from harness.cli.step import step
 from harness.errors import HarnessError, ProtocolError, ScenarioError
 from harness.report.terminal import complain, say
 
@@ -29,6 +30,7 @@ app.command()(run)
 app.command()(check)
 app.command()(soak)
 app.command()(explore)
+app.command()(step)
 app.command()(compare)
 app.command("list")(list_)
 app.command()(new)

@@ -11,6 +11,7 @@ from dataclasses import replace
 from typing import Any, TypedDict, Unpack
 
 from actors.core.protocol import Database, NodeSpec, Settings
+from actors.core.vocabulary import DUMMY
 from actors.stores.kinds import StoreKind
 from faults.kinds import Fault
 from faults.triggers import Trigger
@@ -110,7 +111,8 @@ def is_consistent(scenario: Scenario) -> bool:
     steps = [*scenario.schedule, *(txn.after for txn in scenario.transactions)]
     for fault in scenario.faults:
         steps += [fault.trigger, fault.until]
-        if (fault.node and not cast.processes(fault.node)) or fault.txn not in ("", *cast.txns):
+        is_known_txn = fault.txn in ("", DUMMY, *cast.txns)
+        if (fault.node and not cast.processes(fault.node)) or not is_known_txn:
             return False
         members = {node for group in fault.groups for node in group}
         if fault.groups and (len(fault.groups) < 2 or members != set(cast.names)):

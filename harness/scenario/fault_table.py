@@ -8,6 +8,7 @@ from msgspec import Meta, Struct, defstruct
 
 from actors.core.protocol import Protocol
 from actors.core.steps import Phase
+from actors.core.vocabulary import DUMMY
 from actors.protocols import PROTOCOLS
 from faults.fault import AFTER, AT, BEFORE, GROUPS, NODE, Fault, Form, Key
 from faults.kinds import KINDS, Kind
@@ -125,7 +126,7 @@ def _read(key: Key, given: Mapping[str, Any], node: str, cast: Cast, path: KeyPa
         case Form.NODE:
             return cast.node_or_database(value, path)
         case Form.TRANSACTION:
-            return choose(value, cast.txns, "transaction", path)
+            return DUMMY if value == DUMMY else choose(value, cast.txns, "transaction", path)
         case Form.STEP:
             return cast.trigger(value, Phase.BEFORE if key is BEFORE else Phase.AFTER, path, node)
         case Form.DURATION:

@@ -44,7 +44,7 @@ def check(
 ) -> CheckResult:
     began, seconds = time.monotonic(), flags.duration(duration)
     flags.not_both("--jobs", jobs, "--cluster", cluster)
-    if scenario := _scenario(target):
+    if scenario := scenario_named(target):
         scenario = waiving(scenario, waive or ())
     if isinstance(scenario, ProgramScenario):
         from harness.search.commands import program  # Protocols start without it.
@@ -94,7 +94,7 @@ def _plan(
     return replace(planned, config=replace(config, faults=kinds))
 
 
-def _scenario(target: str) -> AnyScenario | None:
+def scenario_named(target: str) -> AnyScenario | None:
     """None if the target is meant as a protocol, even if it is a misspelt one."""
     if names_a_protocol(target):
         return None

@@ -170,12 +170,18 @@ class LocalStates:
         if usual.error or not self._scenario.nodes[local.index].database:
             return []
         if (event, times) not in local.store_errors:
-            assert local.memory
-            turns = self._hosts.store_errors(local.memory, event, local.log.data, times)
-            distinct = self._distinct(local, turns)
+            distinct = self.with_store_errors(local, event, times)
             distinct.pop(_effect(usual), None)
             local.store_errors[event, times] = list(distinct.values())
         return local.store_errors[event, times]
+
+    def with_store_errors(
+        self, local: LocalState, event: Event, times: int
+    ) -> dict[Hashable, Reaction]:
+        """The same, by their effects, and with the errors that change nothing."""
+        assert local.memory
+        turns = self._hosts.store_errors(local.memory, event, local.log.data, times)
+        return self._distinct(local, turns)
 
     def _distinct(
         self, local: LocalState, turns: Iterable[tuple[StoreFault, Turn]]

@@ -102,8 +102,9 @@ class Workload(NamedTuple):
         return derive(topology, data=data, transactions=txns, clients=self.clients)
 
 
+ONE_TRANSFER = Workload("one transfer", 2, _one_transfer)
 WORKLOADS = (
-    Workload("one transfer", 2, _one_transfer),
+    ONE_TRANSFER,
     Workload("a refusal", 2, _a_refusal),
     Workload("a veto", 2, _a_veto),
     Workload("one database", 1, _one_database),
