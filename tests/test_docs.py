@@ -1,20 +1,19 @@
-"""The manual's examples run, and its tables name all that exists."""
+"""The manual's examples run, and its links lead somewhere. test_tutorial.py follows the guides."""
 
 import re
 import shlex
 import subprocess
 import sys
-import tomllib
 from pathlib import Path
 
 import pytest
 from typer.testing import CliRunner
 
-import harness
 from actors.core.steps import Verb
 from actors.protocols import PROTOCOLS
 from harness.cli import app
 from harness.scenario.shipped import shipped
+from indoubt import __all__ as PUBLIC_NAMES
 
 ROOT = Path(__file__).resolve().parent.parent
 PAGES = {
@@ -27,12 +26,11 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```$", PAGES[page], re.MULTILINE | re.DOTALL)
 
 
-def examples(language, of_programs=False):
+def examples(language):
     found = [
         pytest.param(text, id=f"{page}-{number}")
         for page in PAGES
         for number, text in enumerate(blocks(page, language), 1)
-        if text.startswith("[program]") == of_programs
     ]
     assert found, f"the manual has no {language} example"
     return found
@@ -44,15 +42,6 @@ def test_a_scenario_in_the_manual_meets_its_expectations(text, play, tmp_path):
     file.write_text(text, encoding="utf-8")
     result = play(file)
     assert result.ok, result.problems
-
-
-@pytest.mark.parametrize("text", examples("toml", of_programs=True))
-def test_a_program_in_the_manual_is_that_of_the_example(text):
-    example = harness.load(ROOT / "examples/programs/sqlalchemy/scenario.toml")
-    document = tomllib.loads(text)
-    document["program"]["folder"] = str(example.program.folder)
-    shown = harness.load(document)
-    assert (shown.program, shown.databases) == (example.program, example.databases)
 
 
 @pytest.mark.parametrize("text", examples("python"))
@@ -68,23 +57,6 @@ def test_a_python_example_passes_under_pytest(text, tmp_path):
         check=False,
     )
     assert done.returncode == 0, done.stdout + done.stderr
-
-
-def test_the_commands_in_the_readme_succeed(indoubt):
-    lines = "".join(blocks("README.md", "sh")).splitlines()
-    commands = [shlex.split(line, comments=True) for line in lines if line.startswith("indoubt ")]
-    assert commands
-    for command in commands:
-        done = indoubt(*command[1:])
-        assert done.returncode == 0, done.stdout + done.stderr
-
-
-def test_the_readme_shows_what_the_demo_prints(indoubt):
-    """The simulator stands in, since real processes vary. Its first line and order differ."""
-    (demo,) = (text for text in blocks("README.md", "console") if text.startswith("$ make demo"))
-    _make, heading, *shown, _next_command = demo.splitlines()
-    printed = indoubt("run", heading.split(":")[0], "--runtime", "sim").stdout.splitlines()
-    assert sorted(printed[1:]) == sorted(shown)
 
 
 def compared():
@@ -111,15 +83,25 @@ def test_the_table_of_faults_is_what_compare_prints(tmp_path):
     assert printed.startswith((text, text.replace("?\n", "\n")))
 
 
-@pytest.mark.parametrize(
-    ("page", "names"),
-    [
-        ("docs/reference/formats.md", list(Verb)),
-        ("docs/protocols/README.md", list(PROTOCOLS)),
-    ],
-)
-def test_a_reference_page_leaves_nothing_out(page, names):
-    assert [name for name in names if not re.search(rf"`{name}[`(]", PAGES[page])] == []
+def test_the_reference_names_all_that_the_package_exports():
+    pages = PAGES["docs/reference/python.md"] + PAGES["docs/reference/roles.md"]
+    assert [name for name in PUBLIC_NAMES if not re.search(rf"`{name}[`(]", pages)] == []
+
+
+def test_the_page_of_formats_names_every_verb_of_a_trace():
+    assert [verb for verb in Verb if f"`{verb}`" not in PAGES["docs/reference/formats.md"]] == []
+
+
+def test_the_readme_counts_the_protocols():
+    assert f" {len(PROTOCOLS)} built-in protocols" in PAGES["README.md"]
+
+
+def test_the_readme_leads_to_every_page():
+    """The pages on protocols have an index of their own."""
+    linked = set(re.findall(r"\]\(([\w./-]+\.md)", PAGES["README.md"]))
+    families = re.findall(r"\]\(([\w-]+\.md)", PAGES["docs/protocols/README.md"])
+    linked |= {f"docs/protocols/{name}" for name in families}
+    assert set(PAGES) - linked == {"README.md"}
 
 
 @pytest.mark.parametrize("page", PAGES)

@@ -1,4 +1,11 @@
-"""The operations that undo a committed step, whatever others have written since."""
+"""The operations that undo a committed step, whatever others have written since.
+
+An addition is subtracted from whatever the key then holds. A key that was set or deleted gets its
+old value back only if it still holds the step's, where an absent key counts as 0. So if two steps
+set one key and are compensated in the order in which they ran, the value of the first is left.
+A key that the step created is deleted again, after an addition only if it comes to 0.
+A `require` does not bind a compensation.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any

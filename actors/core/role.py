@@ -255,7 +255,11 @@ class BaseRole:
         """A suspected peer is back."""
 
     def on_store_result(self, result: Body) -> None:
-        """For a role that needs what the operations `read` and `wrote`, or `why` they failed."""
+        """For a role that needs what the operations `read` and `wrote`, or `why` they failed.
+
+        `created` lists the written keys that were absent, if there are any and the work did not
+        run on a snapshot. In `versions`, the writer of the scenario's own data is "".
+        """
         self.on_store_done()
 
     def on_store_locked(self, key: str, holders: tuple[str, ...]) -> None:

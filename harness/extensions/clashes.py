@@ -3,6 +3,10 @@
 A message RECOVER is handled by `on_recover`, and so is a restart. A hook is any `on_` method that
 something other than a message calls: the host, a shipped role, a timer or a signal. Where a
 declared message is named like one, the method's signature shows which of the two it is for.
+
+A parameter that is named or typed like a message gets the message. A method that has the hook's
+own parameter, or passes the call to `super()`, gets the hook's calls. One that tests its argument's
+type, or shows neither sign, gets both.
 """
 
 import inspect
