@@ -113,10 +113,14 @@ def _search_notes(searches: Sequence[_Search], folder: Path | None) -> Iterator[
         differing = [search.file for search in searches if search.file and not search.shown_on]
         exceptions = f", except {listing(differing)}" if differing else ""
         yield f"On sim each shows its verdict{exceptions}. No other runtime was tried."
+    yield from wrapped(verdict.left_out(bounds_of(searches)))
+
+
+def bounds_of(searches: Sequence[_Search]) -> dict[str, str]:
     bounds = {name: text for search in searches for name, text in search.left_out.items()}
     if "other-faults" in bounds:
         bounds["other-faults"] = "other kinds of fault than the column's"
-    yield from wrapped(verdict.left_out(bounds))
+    return bounds
 
 
 class Cell(NamedTuple):

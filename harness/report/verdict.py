@@ -55,6 +55,7 @@ class ViolationText(NamedTuple):
     expected: bool
     txn: str
     nodes: Sequence[str]
+    property: str
 
     def lines(self) -> list[str]:
         return [self.sentence, *(f"    {step}" for step in self.steps)]
@@ -161,7 +162,8 @@ def violation_text(violation: Mapping[str, Any], expected: Container[str] = ()) 
     if (anomaly := violation.get("anomaly")) and str(anomaly) not in sentence:
         sentence += f" ({anomaly})"
     txn = violation["txn"] or ""
-    return ViolationText(sentence, violation["steps"], is_expected, txn, violation["nodes"])
+    steps, nodes = violation["steps"], violation["nodes"]
+    return ViolationText(sentence, steps, is_expected, txn, nodes, violation["property"])
 
 
 def evidence(steps: Sequence[Step], violations: Sequence[ViolationText]) -> list[list[int]]:

@@ -38,8 +38,7 @@ def mermaid(diagram: Diagram, txn: str, every_step: bool) -> Iterator[str]:
 def _lines(symbol: Symbol, ids: dict[str, str]) -> list[str]:
     step = symbol.step
     label = _plain(symbol.tagged(_RECORDS.get(symbol.style, "") + symbol.label))
-    if symbol.lost:
-        label += " (lost)"
+    label += symbol.fate
     if symbol.style in FULL_WIDTH:
         text = f"at {clock(step.time)}" if symbol.style is Style.TIME_GAP else label
         return [f"Note over n0,n{len(ids) - 1}: {text}"]

@@ -8,6 +8,7 @@ from actors.core.steps import GATED, Step, StoreEvent, Verb
 from actors.core.vocabulary import ELECTED, NOTHING, PRIVATE, Kind, Record
 from harness.history.replies import Connections
 from harness.history.timeline import Line, timeline
+from harness.report.diagram.fault_steps import corrupting_crashes
 from harness.report.diagram.node_state import histories
 from harness.report.diagram.spans import Condition, spans
 from harness.report.stored import StoredRun
@@ -55,6 +56,8 @@ class Symbol:
     """It is shown only on request."""
     lost: bool = False
     """A message or a reply that never arrived, or a record that a crash took."""
+    damaged: bool = False
+    """A record that a fault damaged later."""
     arrivals: list["Symbol"] = field(default_factory=list)
     send: int | None = None
     moment: int = 0
@@ -65,6 +68,13 @@ class Symbol:
     def tagged(self, text: str) -> str:
         """With the sign of evidence, so that it does not depend on colour."""
         return f"! {text}" if self.evidence else text
+
+    @property
+    def fate(self) -> str:
+        """What follows the label."""
+        if self.lost:
+            return " (lost)"
+        return " (damaged later)" if self.damaged else ""
 
     @property
     def carries_work(self) -> bool:
@@ -78,7 +88,8 @@ class Diagram:
         """The lanes from left to right, by database. "" stands for none."""
         self.nodes = [node for _, nodes in self.groups for node in nodes]
         self.spans = spans(trace, run.about.never_in_doubt)
-        self.histories = histories(trace, self.spans, run.logs)
+        corrupting = corrupting_crashes(trace, run.document)
+        self.histories = histories(trace, self.spans, run.logs, corrupting)
         self.extents = self._extents()
         """The first and last position that matter to each transaction."""
         self._names_txns = sum(not txn.startswith(PRIVATE) for txn in self.extents) > 1
@@ -163,7 +174,7 @@ class Diagram:
             for record in history.records:
                 symbol = self.symbols.get(record.start)
                 if symbol and (symbol.step.verb, symbol.step.ref) == (Verb.LOG, record.number):
-                    symbol.lost = record.lost
+                    symbol.lost, symbol.damaged = record.lost, record.damaged is not None
                     if symbol.style is Style.FORCED and record.on_disk is not None:
                         synced = self.trace[record.on_disk].verb == Verb.FORCE
                         symbol.moment = record.on_disk if synced else symbol.index

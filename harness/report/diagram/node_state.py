@@ -1,6 +1,6 @@
 """What a node holds at each moment, replayed from its steps, as facts that begin and end."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -34,16 +34,24 @@ class LogRecord:
     lost: bool = False
     """A crash took it, rather than a checkpoint."""
     body: str = ""
+    damaged: int | None = None
+    restored: int | None = None
+    """A soak puts a damaged log back when it repairs a round."""
 
 
 def histories(
-    trace: Sequence[Step], spans: Sequence[Span], logs: Mapping[str, wal.Contents]
+    trace: Sequence[Step],
+    spans: Sequence[Span],
+    logs: Mapping[str, wal.Contents],
+    corrupting_crashes: Container[int],
 ) -> dict[str, "NodeHistory"]:
     steps: dict[str, list[tuple[int, Step]]] = {}
     for index, step in enumerate(trace):
         if step.node:
             steps.setdefault(step.node, []).append((index, step))
-    found = {node: NodeHistory(own, logs.get(node)) for node, own in steps.items()}
+    found = {
+        node: NodeHistory(own, logs.get(node), corrupting_crashes) for node, own in steps.items()
+    }
     for span in spans:
         for node, topic, text in _in_words(span):
             history = found.setdefault(node, NodeHistory())
@@ -62,17 +70,22 @@ def _in_words(span: Span) -> Iterator[tuple[str, str, str]]:
 
 class NodeHistory:
     def __init__(
-        self, steps: Sequence[tuple[int, Step]] = (), stored: wal.Contents | None = None
+        self,
+        steps: Sequence[tuple[int, Step]] = (),
+        stored: wal.Contents | None = None,
+        corrupting_crashes: Container[int] = (),
     ) -> None:
         self.facts: list[Fact] = []
         self.records: list[LogRecord] = []
         self._current: dict[tuple[str, str], tuple[str, int]] = {}
         self._log: list[LogRecord] = []
         self._unforced: list[LogRecord] = []
+        self._damaged: LogRecord | None = None
         self._open_log([step for _, step in steps], stored)
         for self._index, step in steps:
             self._follow_state(step)
             self._follow_log(step)
+            self._follow_damage(step, self._index in corrupting_crashes)
         self.facts += (Fact(topic, *rest, None) for (topic, _), rest in self._current.items())
         if stored:  # Only the file has the bodies, of the records that are left.
             entries = dict(enumerate(stored.entries, stored.base + 1))
@@ -122,6 +135,8 @@ class NodeHistory:
             for number, entry in enumerate(stored.entries, stored.base + 1):
                 if number <= last or not first:
                     self._add(LogRecord(number, entry.kind, entry.txn, 0, 0))
+            if stored.damage and (stored.last < last or not first):
+                self._add(LogRecord(stored.last + 1, "unreadable", "", 0, 0))
 
     def _add(self, record: LogRecord) -> None:
         self._log.append(record)
@@ -141,6 +156,14 @@ class NodeHistory:
                 record.end, record.lost = self._index, True
         elif step.verb == Verb.CHECKPOINT and self._log:
             self._checkpoint()
+
+    def _follow_damage(self, step: Step, corrupts: bool) -> None:
+        """The fault damages the last forced record. A node starts only from a sound log."""
+        if corrupts and (forced := [r for r in self._log if r.on_disk is not None]):
+            self._damaged = forced[-1]
+            self._damaged.damaged = self._index
+        elif step.verb == Verb.START and self._damaged:
+            self._damaged.restored, self._damaged = self._index, None
 
     def _checkpoint(self) -> None:
         """What is kept is numbered anew, up to the same last number."""

@@ -15,8 +15,11 @@ HEIGHT = "{h}"
 
 _LETTER = 6.65  # Of a monospaced font at 11 pixels.
 _GUTTER = 64
+_LEAST_WIDTH = 392
 _NARROWEST_LANE, _WIDEST_LANE, _USUAL_WIDTH = 84, 180, 860
-_LONGEST_LABEL, _LONGEST_BANNER = 36, 110
+_LONGEST_LABEL, _LONGEST_SENTENCE = 36, 110
+_SENTENCES = (Style.EVENT, Style.FAULT, Style.REPAIR)
+"""Their labels name keys and nodes in the middle, which a cut would take."""
 _LANES_WITH_ONE_LABEL = 5
 _SIGNS = {Style.CRASH: "✖ ", Style.RESTART: "▲ ", Style.ELECTION: "★ "}
 
@@ -46,7 +49,9 @@ class Canvas:
         self._diagram = diagram
         count = max(1, len(diagram.nodes))
         self._lane = min(_WIDEST_LANE, max(_NARROWEST_LANE, _USUAL_WIDTH // count))
-        self.width = max(_GUTTER + count * self._lane + 24, 480)
+        sentences = (s.label for s in diagram.symbols.values() if s.style in _SENTENCES)
+        longest = min(max(map(_width, sentences), default=0), round(_LONGEST_SENTENCE * _LETTER))
+        self.width = _GUTTER + max(count * self._lane, longest, _LEAST_WIDTH) + 24
         first = _GUTTER + self._lane // 2
         self.x = {node: first + number * self._lane for number, node in enumerate(diagram.nodes)}
 
@@ -134,7 +139,8 @@ class Canvas:
 
     def _pill(self, symbol: Symbol) -> tuple[list[Element], int, int]:
         label = symbol.tagged(_SIGNS.get(symbol.style, "") + symbol.label)
-        label = _fit(label, _LONGEST_LABEL * _LETTER) + (" (lost)" if symbol.lost else "")
+        letters = _LONGEST_SENTENCE if symbol.style in _SENTENCES else _LONGEST_LABEL
+        label = _fit(label, letters * _LETTER) + symbol.fate
         elements, left, right = self._labelled(label, self.x[symbol.step.node], 2)
         if symbol.evidence:
             elements.insert(0, _box("ring", left - 2, -10, right - left + 4, 20))
@@ -145,7 +151,7 @@ class Canvas:
         elements = [rule, _text("time", _GUTTER // 2, 4, clock(symbol.step.time))]
         if symbol.style is Style.TIME_GAP:
             return elements
-        label = _fit(symbol.label, min(self.width - _GUTTER - 20, _LONGEST_BANNER * _LETTER))
+        label = _fit(symbol.label, _LONGEST_SENTENCE * _LETTER)
         targets = fault_detail(symbol.step).nodes
         named = [self.x[node] for node in targets if node in self.x] or [_GUTTER]
         return elements + self._labelled(label, (min(named) + max(named)) // 2, _GUTTER)[0]

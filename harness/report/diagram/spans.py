@@ -36,6 +36,9 @@ class FaultDetail(msgspec.Struct):
 
     fault: int = -1
     nodes: Sequence[str] = ()
+    node: str = ""
+    """The node whose step set it off, if no time did."""
+    before: Sequence[str] | None = None
     groups: Sequence[Sequence[str]] = ()
     one_way: bool = False
     ends: Sequence[int] = ()

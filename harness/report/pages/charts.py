@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 from harness.search.soak.series import Plot, Slot
 
-LEFT, RIGHT = 84, 1084
-_TALL, _TITLE, _BELOW, _STRIP = 120, 34, 10, 16
+WIDTH = 1000
+"""The outlines are this wide, and the page stretches them. Heights are in pixels."""
+_TALL, _TITLE, _BELOW, _STRIP = 120, 52, 12, 18
 _LEAST_MILLISECONDS = 0.1
 """A local transaction can commit in no time at all, which has no logarithm."""
 _UNITS = {"h": 3600, "min": 60, "s": 1}
@@ -37,6 +38,7 @@ class Strip(NamedTuple):
 
 
 class Figure(NamedTuple):
+    width: int
     height: int
     charts: list[Chart]
     strips: list[Strip]
@@ -49,7 +51,7 @@ class Figure(NamedTuple):
 
 def figure(plot: Plot) -> Figure:
     slots, width = plot.slots, plot.slot_seconds
-    step = (RIGHT - LEFT) / len(slots)
+    step = WIDTH / len(slots)
     throughput = {
         "committed": [slot.committed / width for slot in slots],
         "aborted": [slot.aborted / width for slot in slots],
@@ -68,22 +70,25 @@ def figure(plot: Plot) -> Figure:
         _chart("Latency of a commit, ms", tops[1], latency, step, logarithmic=True),
         _chart("Transactions in doubt", tops[2], in_doubt, step),
     ]
-    strips = list(_strips(slots, tops[3], step))
+    strips = list(_strips(slots, tops[3] - _STRIP, step))
     foot = (strips[-1].y if strips else tops[2] + _TALL) + 4
-    faults_at = [LEFT + (n + 0.5) * step for n, slot in enumerate(slots) if slot.faults]
+    faults_at = [(n + 0.5) * step for n, slot in enumerate(slots) if slot.faults]
     guides = "".join(
-        f"M{x:.1f} {_TITLE}V{foot}" for x in faults_at if len(faults_at) <= _MOST_GUIDES
+        f"M{x:.1f} {top}v{_TALL}"
+        for x in faults_at
+        for top in tops[:3]
+        if len(faults_at) <= _MOST_GUIDES
     )
     unit = next((name for name, size in _UNITS.items() if plot.seconds > 5 * size), "s")
     size = _UNITS[unit]
     span = len(slots) * width / size
     marks = (mark for mark in _round_numbers(span, 8) if mark <= span)
-    times = [Tick(LEFT + mark / span * (RIGHT - LEFT), f"{mark:,g} {unit}") for mark in marks]
+    times = [Tick(mark / span * WIDTH, f"{mark:,g} {unit}") for mark in marks]
     columns = [
-        (LEFT + n * step, step, _readings(slot, n * width / size, unit))
-        for n, slot in enumerate(slots)
+        (n * step, step, _readings(slot, n * width / size, unit)) for n, slot in enumerate(slots)
     ]
-    return Figure(foot + 22, charts, strips, guides, times, columns, f"{width:,.3g} s")
+    slot_length = f"{width * 1000:.3g} ms" if width < 1 else f"{width:,g} s"
+    return Figure(WIDTH, foot + 22, charts, strips, guides, times, columns, slot_length)
 
 
 def _latency(percentile: str, slot: Slot) -> float | None:
@@ -111,8 +116,8 @@ def _chart(
         for number, value in enumerate(curve):
             if value is not None:
                 joined = number and curve[number - 1] is not None
-                start = "V" if joined else f"M{LEFT + number * step:.1f} "
-                yield f"{start}{y(value)}H{LEFT + (number + 1) * step:.1f}"
+                start = "V" if joined else f"M{number * step:.1f} "
+                yield f"{start}{y(value)}H{(number + 1) * step:.1f}"
 
     ticks = [Tick(y(mark), f"{mark:,g}") for mark in marks]
     outlines = {name: "".join(outline(curve)) for name, curve in curves.items()}
@@ -123,7 +128,7 @@ def _strips(slots: Sequence[Slot], top: int, step: float) -> Iterator[Strip]:
     most = max((count for slot in slots for count in slot.faults.values()), default=1)
     for row, fault in enumerate(sorted({fault for slot in slots for fault in slot.faults})):
         bars = (
-            f"M{LEFT + (n + 0.5) * step:.1f} {top + row * _STRIP + 6}v-{3 + 10 * count / most:.1f}"
+            f"M{(n + 0.5) * step:.1f} {top + row * _STRIP + 6}v-{3 + 10 * count / most:.1f}"
             for n, slot in enumerate(slots)
             if (count := slot.faults.get(fault))
         )

@@ -11,7 +11,8 @@ from typing import NotRequired, TypedDict
 from harness.errors import ScenarioError
 from harness.history.folder import FINDINGS, RESULT_FILE
 from harness.report import program, verdict
-from harness.report.comparison import Comparison, Table, cell_title, page_table
+from harness.report.comparison import Comparison, Table, bounds_of, cell_title, page_table
+from harness.report.pages import terms
 from harness.report.pages.charts import Figure, figure
 from harness.report.run import counted_nodes
 from harness.report.search import check_figures, soak_figures
@@ -36,6 +37,7 @@ from harness.words.phrases import counted
 
 _SEARCH_FOLDER = re.compile(r"(check-.*|soak-.*|explore-.*|compare)-[0-9]+")
 """A search that was killed has written no file that says what it is."""
+_NEVER_REACHED, _NO_FAULT_AT = "steps never reached", "no fault injected at"
 _TITLES = dict(zip(FINDINGS, ("The counterexample", "A run that blocks"), strict=True))
 
 
@@ -54,6 +56,8 @@ class FoundScenario:
     scenario: str
     description: str = ""
     command: str = ""
+    cell: str = ""
+    """What the cell of a comparison that leads here calls it."""
 
 
 @dataclass
@@ -67,6 +71,18 @@ class Contents:
     table: Table | None = None
     notes: list[str] = field(default_factory=list)
     scenarios: list[FoundScenario] = field(default_factory=list)
+    lists: dict[str, list[str]] = field(default_factory=dict)
+    """The figures that are lists of steps. The terminal cuts them short, but a page has room."""
+    terms: dict[str, str] = field(default_factory=dict)
+    """The page's own words, and what they mean."""
+
+    def unreadable_databases(self) -> list[str]:
+        """Those whose data the result leaves out, since a log is damaged."""
+        if not (self.run and self.run.result):
+            return []
+        damaged = {node for node, log in self.run.logs.items() if log.damage}
+        databases = {name for node, name in self.run.databases().items() if node in damaged}
+        return sorted(databases - self.run.result.data.keys())
 
     def runs(self) -> list[StoredRun]:
         return [run for run in (self.run, *(found.run for found in self.scenarios)) if run]
@@ -90,6 +106,17 @@ def locate(target: Path) -> Path:
 
 
 def read(folder: Path) -> Contents:
+    page = _read(folder)
+    runs = page.runs()
+    if page.scenarios and page.verdict.grade is Grade.FAILED:
+        page.terms |= terms.OF_A_COUNTEREXAMPLE
+    if runs and runs[0].about.protocol != PROGRAM:  # A program's properties are worded otherwise.
+        page.terms |= terms.of_violations([v for run in runs for v in run.verdict.violations])
+        page.terms |= terms.OF_A_DIAGRAM
+    return page
+
+
+def _read(folder: Path) -> Contents:
     if _is_run(folder):
         return _run(read_run(folder))
     match _search_result(folder):
@@ -158,13 +185,17 @@ def _run(run: StoredRun) -> Contents:
     if about.protocol == PROGRAM:
         return Contents(about.scenario, run.verdict, ["a real program"], run)
     facts = [about.protocol, nodes, f"seed {about.seed}" if about.runtime else ""]
-    return Contents(about.scenario, run.verdict, list(filter(None, facts)), run)
+    page = Contents(about.scenario, run.verdict, list(filter(None, facts)), run)
+    page.terms |= terms.of_result(run.result) if run.result else {}
+    return page
 
 
 def _check(folder: Path, result: CheckResult) -> Contents:
     facts = [f"seed {result.seed}", f"{result.seconds:,.1f} s"]
     page = Contents(f"check of {result.protocol}", verdict.of_check(result), facts)
     page.figures, page.scenarios = check_figures(result), list(_findings(folder))
+    page.lists = {_NEVER_REACHED: result.never_taken}
+    page.terms |= terms.used_in(terms.OF_A_CHECK, page.figures)
     if result.replayed_on:
         page.notes.append(verdict.replays("fails", result.fails_on, result.replayed_on))
     return page
@@ -185,6 +216,8 @@ def _soak(folder: Path, summary: Summary) -> Contents:
     page = Contents(f"soak of {summary.protocol}", verdict.of_soak(summary), facts)
     page.facts.append(f"{summary.seconds:,.1f} s")
     page.figures = soak_figures(summary)
+    page.lists = {_NEVER_REACHED: summary.never_taken, _NO_FAULT_AT: summary.never_struck}
+    page.terms |= terms.OF_EVERY_SOAK | terms.used_in(terms.OF_A_SOAK, page.figures)
     plot = typed(read_json(folder / SERIES_FILE), Plot)
     if plot and plot.slots and plot.slot_seconds > 0:
         page.chart = figure(plot)
@@ -204,14 +237,25 @@ def _exploration(folder: Path, result: Exploration) -> Contents:
     if result.left_out and result.stopped is not Stopped.FAILURE:
         page.notes.append(verdict.left_out(result.left_out))
     page.scenarios = list(_findings(folder))
+    page.terms |= terms.OF_AN_EXPLORATION
     return page
 
 
 def _comparison(folder: Path, result: Comparison) -> Contents:
     grid, title = page_table(result), f"comparison of {counted(len(result.rows), 'protocol')}"
-    notes = list(result.notes())
-    findings = Verdict(Grade.FINDINGS, grid.sentence)
-    return Contents(title, findings, table=grid, notes=notes, scenarios=list(_cells(folder)))
+    page = Contents(title, Verdict(Grade.FINDINGS, grid.sentence), table=grid)
+    page.notes = list(result.notes())
+    if bounds := bounds_of([search for row in result.rows for search in row.faults.values()]):
+        page.notes.append(verdict.left_out(bounds))
+    titles = {
+        cell_title(Path(search.file)): f"{row.protocol} under {kind}: {search.verdict}"
+        for row in result.rows
+        for kind, search in row.faults.items()
+        if search.file
+    }
+    page.scenarios = [replace(one, title=titles.get(one.cell, one.title)) for one in _cells(folder)]
+    page.terms |= terms.of_comparison(result)
+    return page
 
 
 def _findings(folder: Path) -> Iterator[FoundScenario]:
@@ -222,13 +266,15 @@ def _findings(folder: Path) -> Iterator[FoundScenario]:
 
 def _cells(folder: Path) -> Iterator[FoundScenario]:
     files = sorted(file for stem in FINDINGS for file in folder.glob(f"*/{stem}.toml"))
-    return (_found(cell_title(file), file) for file in files)
+    return (replace(_found(cell_title(file), file), cell=cell_title(file)) for file in files)
 
 
 def _found(title: str, file: Path) -> FoundScenario:
     text, stored = read_text(file), file.with_suffix("")
     description = str(plain_toml(text).get("description", ""))
     run = read_run(stored) if _is_run(stored) else None
+    if run and run.result:  # Its file expects the violation, but the reader does not.
+        run.verdict = run.verdict._replace(violations=verdict.of_run(run.result, ()).violations)
     command = f"indoubt run {shlex.quote(str(file))} --report"
     return FoundScenario(title, run, text, description, command)
 

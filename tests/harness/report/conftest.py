@@ -1,6 +1,7 @@
 """Stored runs, and one headless Chromium for all the tests that need one."""
 
 import shutil
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -12,6 +13,9 @@ from tests.support.installed import lacking
 
 STORED = Path(__file__).with_name("stored")
 """Folders from before there were reports."""
+
+WIDE_WINDOW = {"width": 1440, "height": 900}
+NARROW_WINDOW = {"width": 380, "height": 700}
 
 QUIET = (
     *("--disable-background-networking", "--disable-component-update", "--disable-sync"),
@@ -44,12 +48,18 @@ def browser():
 @pytest.fixture(scope="module")
 def tab(browser):
     permissions = ["clipboard-read", "clipboard-write"]
-    size = {"width": 1440, "height": 900}
-    return browser.new_context(viewport=size, permissions=permissions, offline=True).new_page()
+    return browser.new_context(permissions=permissions, offline=True).new_page()
+
+
+@pytest.fixture(scope="module")
+def pages():
+    """A folder that several tests open is rendered once."""
+    rendered_once = cache(rendered)
+    return lambda folder: rendered_once(folder.resolve())
 
 
 @pytest.fixture
-def show(tab, tmp_path):
+def show(tab, pages, tmp_path):
     """Opens a folder's page. It must ask for nothing more, and log no error."""
     files, requests, complaints = [], [], []
     listeners = {
@@ -60,11 +70,12 @@ def show(tab, tmp_path):
     for event, listener in listeners.items():
         tab.on(event, listener)
 
-    def open_page(folder, scheme="light"):
+    def open_page(folder, scheme="light", window=WIDE_WINDOW):
         file = tmp_path / f"page-{len(files)}.html"
-        file.write_text(rendered(folder), encoding="utf-8")
+        file.write_text(pages(folder), encoding="utf-8")
         files.append(file.as_uri())
         tab.emulate_media(color_scheme=scheme)
+        tab.set_viewport_size(window)
         tab.goto(file.as_uri())
         return tab
 

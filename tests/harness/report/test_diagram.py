@@ -8,7 +8,10 @@ from xml.etree import ElementTree
 import pytest
 
 import harness
+from actors.core.steps import Step
+from harness.report.diagram.fault_steps import fault_links
 from harness.report.diagram.model import Diagram, Style
+from harness.report.diagram.node_state import NodeHistory
 from harness.report.diagram.rows import rows
 from harness.report.diagram.shapes import Canvas
 from harness.report.diagram.spans import Condition
@@ -31,6 +34,10 @@ SAMPLE = (
 
 def story_of(folder):
     return Diagram(read_run(folder))
+
+
+def damaged(diagram, node):
+    return [r.number for r in diagram.histories[node].records if r.damaged is not None]
 
 
 def identities(trace):
@@ -56,6 +63,7 @@ def test_a_diagram_agrees_with_the_verdict_the_trace_and_the_logs(name, tmp_path
         left = [(r.number, r.kind, r.txn) for r in diagram.histories[node].records if r.end is None]
         on_disk = [(n, *entry[:2]) for n, entry in enumerate(log.entries, log.base + 1)]
         assert log.damage or left == on_disk, node
+        assert damaged(diagram, node) == ([log.last + 1] if log.damage else [])
 
     for violation, found in zip(result.violations, diagram.evidence, strict=True):
         assert len(found) >= len(set(violation["steps"]))
@@ -100,6 +108,41 @@ def test_a_record_that_a_power_off_takes_is_marked_and_a_kill_takes_none(stored)
             stored(transfer(fault(do, "b", after="send WORK_DONE")))
         ).symbols.values()
         assert [m.label for m in symbols if m.lost and m.step.verb == "log"] == lost
+
+
+@pytest.mark.parametrize("name", ["a.1", "A.1", "a"])
+def test_at_a_site_only_the_logs_that_a_fault_names_are_shown_as_damaged(name, stored):
+    corrupt = fault("corrupt", name, after="a.1: send YES")
+    databases = {database: {"protocol": "3pc", "replicas": 2} for database in "abc"}
+    run = read_run(stored(transfer(corrupt, protocol="merged-3pc", databases=databases)))
+    diagram = Diagram(run)
+    shown = {node: records for node in run.logs if (records := damaged(diagram, node))}
+    assert shown == {node: [log.last + 1] for node, log in run.logs.items() if log.damage}
+    assert sum(step.verb == "crash" for step in run.trace) > 1 and "a.1" in shown
+
+
+def test_a_log_that_a_soak_has_put_back_is_damaged_only_until_its_node_starts():
+    steps = [
+        Step("a", "log", "prepared", txn="t1", detail={"forced": True}, ref=2),
+        Step("a", "force", ref=2),
+        Step("a", "log", "update", txn="t2", detail={"forced": False}, ref=3),
+        Step("a", "crash", ref=3),
+        Step("a", "start", detail={"incarnation": 2}, ref=3),
+    ]
+    records = NodeHistory(list(enumerate(steps)), corrupting_crashes={3}).records
+    assert [(r.damaged, r.restored) for r in records] == [(None, None), (3, 4), (None, None)]
+
+
+def test_on_real_processes_a_fault_is_linked_to_the_very_step_that_set_it_off(tmp_path):
+    faults = [
+        fault("duplicate", on="coordinator: send PREPARE to a"),
+        fault("clock-skew", "b", by="1s", after="coordinator: send COMMIT to a"),
+    ]
+    diagram = story_of(Path(harness.run(transfer(*faults), out=tmp_path).run_dir))
+    links = {x.relation: diagram.symbols[x.target].line.text for x in fault_links(diagram.trace)}
+    assert links["struck"] == "coordinator: send PREPARE to a of t1"
+    assert links["came after"] == "coordinator: send COMMIT to a of t1"
+    assert links["ended by"].startswith("REPAIR release")
 
 
 def test_of_two_partitions_each_ends_at_its_own_heal(stored):

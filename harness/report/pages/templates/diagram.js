@@ -6,6 +6,8 @@ const DRAWN_WHOLE = 1500; // Up to so many shapes, so that the browser's search 
 const SPARE_ROWS = 40; // Of a longer diagram, only those near the screen are drawn.
 const BORDERS = 20; // With a scroll bar.
 const PANEL = 354;
+const MARGIN = 20; // A step that is nearer than this to an edge counts as out of view.
+const MOVES = { ArrowDown: 1, ArrowRight: 1, ArrowUp: -1, ArrowLeft: -1 };
 const MOST_RECORDS = 40;
 const TOPICS = ["is", "state", "in doubt", "store", "suspects", "cannot reach"];
 
@@ -27,28 +29,62 @@ function svg([tag, attributes, text = ""], height = 0) {
 
 const holds = (start, end, moment) => start <= moment && (end === null || moment < end);
 
+// A line is too thin to click, so a wide one that cannot be seen lies over it.
+const reach = ([, { d }], height) => svg(["path", { class: "reach", d }], height);
+
+let active; // The diagram that the keys go to. Only its panel can be open.
+
 class Diagram {
   constructor(root) {
+    this.root = root;
     const find = (selector) => root.querySelector(selector);
     this.data = JSON.parse(find("script").textContent);
     this.steps = new Map(this.data.steps.map((step) => [step.at, step]));
     this.extents = new Map(this.data.extents);
     this.nodes = new Map(this.data.nodes.map(([node, ...history]) => [node, history]));
-    for (const name of ["scroller", "heads", "body", "panel"]) this[name] = find(`.${name}`);
+    for (const name of ["stage", "scroller", "heads", "body", "panel"]) this[name] = find(`.${name}`);
     for (const name of ["txn", "every", "zoom"]) this[name] = find(`[name=${name}]`);
     this.heads.append(...this.data.heads.map((element) => svg(element)));
-    root.addEventListener("change", () => this.change());
+    root.addEventListener("change", (event) => this.change(event.target));
     root.addEventListener("click", (event) => this.click(event.target));
+    root.addEventListener("focusin", () => this.activate());
     this.scroller.addEventListener("scroll", () => this.draw());
-    this.scroller.addEventListener("keydown", (event) => this.press(event));
-    window.addEventListener("resize", () => this.arrange());
+    window.addEventListener("scroll", () => this.pinNames());
+    window.addEventListener("resize", () => this.rearrange());
     this.arrange();
   }
 
-  change() {
-    this.scroller.scrollTop = 0;
+  activate() {
+    if (active !== this) active?.close();
+    active = this;
+  }
+
+  change(control) {
+    this.rearrange();
+    if (this.chosen && !this.shown.includes(this.chosen)) this.close();
+    if (control === this.txn && control.value && !this.chosen) this.scroller.scrollTop = 0;
+    this.draw();
+  }
+
+  // Keeps the reader's place: the chosen step if it is in view, or else the first that is.
+  rearrange() {
+    const { scroller } = this;
+    const offset = (step) => this.y(step.at) * this.scale - scroller.scrollTop;
+    const isInView = (step) => holds(0, scroller.clientHeight, offset(step));
+    const anchor = [this.chosen, this.shown.find(isInView)].find((step) => step && isInView(step));
+    const wanted = anchor && (scroller.scrollTop || anchor === this.chosen) ? offset(anchor) : null;
+    const [left, scale] = [scroller.scrollLeft, this.scale];
     this.arrange();
-    if (this.shown.includes(this.chosen)) this.reveal(this.chosen);
+    if (wanted !== null) scroller.scrollTop += offset(anchor) - wanted;
+    scroller.scrollLeft = (left / scale) * this.scale;
+    this.pinNames();
+    this.draw();
+  }
+
+  // The names stick to the top of the diagram's box, and to the window's once the box has passed it.
+  pinNames() {
+    const hidden = Math.max(0, -this.scroller.getBoundingClientRect().top);
+    this.heads.style.top = `${hidden}px`;
   }
 
   // Decides what the filter leaves, and closes up the rows that it empties.
@@ -74,16 +110,23 @@ class Diagram {
       ([own, [, start, end]]) => (!txn || !own || own === txn) && start <= last && (end ?? Infinity) >= first,
     );
     this.shapes = [
-      ...spans.map(([, shape]) => [shape]),
-      ...data.wires.filter(([, start]) => positions.has(start)).map((shape) => [shape]),
-      ...this.shown.map((step) => [step.shape, step]),
+      ...spans.map(([, shape, node, text]) => ({ shape, node, text })),
+      ...data.wires
+        .filter(([, start]) => positions.has(start))
+        .map((shape) => ({ shape, step: this.steps.get(shape[1]), isWire: true })),
+      ...this.shown.map((step) => ({ shape: step.shape, step })),
     ];
-    const stage = this.scroller.parentElement;
-    const beside = !this.panel.hidden && getComputedStyle(stage).flexDirection === "row";
-    const fit = Math.min(1, (stage.clientWidth - BORDERS - beside * PANEL) / data.width);
+    const beside = !this.panel.hidden && !this.isPanelOver();
+    const room = this.stage.clientWidth ? this.stage.clientWidth - BORDERS - beside * PANEL : data.width;
+    const fit = Math.min(1, room / data.width);
     this.resize(this.zoom.value === "fit" ? fit : Number(this.zoom.value));
     this.range = null;
     this.draw();
+  }
+
+  // In a narrow window the panel lies over the foot of the window.
+  isPanelOver() {
+    return !this.panel.hidden && getComputedStyle(this.panel).position === "fixed";
   }
 
   resize(scale) {
@@ -109,87 +152,139 @@ class Diagram {
       const y = this.y(this.chosen.at) - row / 2;
       drawn.append(svg(["rect", { class: "cursor", y, width, height: row }]));
     }
-    for (const [[style, start, end, elements], step] of this.shapes) {
-      const [from, to] = [this.y(start), this.y(end)];
-      if (to < this.range[0] - row || from > this.range[1] + row) continue;
-      const group = svg(["g", { class: style, transform: `translate(0 ${from})` }]);
-      if (step) {
-        group.dataset.step = step.at;
-        group.classList.toggle("chosen", step === this.chosen);
-        group.append(svg(["title", {}, step.text]));
-      }
-      group.append(...elements.map((element) => svg(element, to - from)));
-      drawn.append(group);
+    for (const item of this.shapes) {
+      const [from, to] = item.shape.slice(1, 3).map(this.y);
+      if (to >= this.range[0] - row && from <= this.range[1] + row) drawn.append(this.group(item, from, to));
     }
     this.body.replaceChildren(drawn);
   }
 
+  // A message's line stands for its send, and a band for the step with which it begins.
+  group({ shape: [style, start, , elements], step, isWire, node, text }, from, to) {
+    const group = svg(["g", { class: style, transform: `translate(0 ${from})` }]);
+    const target = step ?? this.shown.find((one) => one.at >= start && (one.at === start || one.node === node));
+    if (target) group.dataset.step = target.at;
+    if (step && step === this.chosen) group.classList.add(isWire ? "selected" : "chosen");
+    const lines = elements.filter(([, attributes]) => isWire || attributes.class === "rule");
+    group.append(
+      svg(["title", {}, text ?? step.text]),
+      ...lines.map((line) => reach(line, to - from)),
+      ...elements.map((element) => svg(element, to - from)),
+    );
+    return group;
+  }
+
   click(target) {
     const step = this.steps.get(Number(target.closest("[data-step]")?.dataset.step));
-    if (target.matches(".close")) {
-      this.chosen = undefined;
-      this.panel.hidden = true;
-      this.arrange();
-    } else if (target.name === "fault") {
+    this.activate();
+    if (target.matches(".close")) this.close();
+    else if (target.name === "fault") {
       const faults = this.shown.filter((one) => one.shape[0].includes(" fault"));
-      const next = faults.find((one) => one.at > (this.chosen?.at ?? -1)) ?? faults[0];
-      if (next) this.choose(next, true);
+      const next = faults.find((one) => one.at > (this.latest?.at ?? -1)) ?? faults[0];
+      if (next) this.choose(next);
     } else if (step) {
       if (!this.shown.includes(step)) {
         this.txn.value = "";
         this.arrange();
       }
-      this.choose(step, !this.body.contains(target));
+      this.choose(step, this.body.contains(target));
     }
   }
 
   press(event) {
-    const move = { ArrowDown: 1, ArrowUp: -1 }[event.key];
-    const next = move && this.shown[this.shown.indexOf(this.chosen) + move];
-    if (!next) return;
+    if (event.key === "Escape") return this.close();
+    if (!(event.key in MOVES) || event.target.matches("select")) return;
+    if (event.altKey || event.ctrlKey || event.metaKey || event.shiftKey) return;
+    // Until a step is chosen, the keys scroll as usual, except up and down inside the diagram.
+    const isVertical = event.key === "ArrowDown" || event.key === "ArrowUp";
+    const isMeant = this.chosen || (isVertical && this.root.contains(event.target));
+    if (!isMeant || this.root.closest("details:not([open])")) return;
+    const place = this.shown.indexOf(this.latest);
+    const top = this.scroller.scrollTop / this.scale;
+    const next = place < 0 ? this.shown.find((one) => this.y(one.at) >= top) : this.shown[place + MOVES[event.key]];
     event.preventDefault();
-    this.choose(next, true);
+    if (next) this.choose(next);
   }
 
-  choose(step, reveal) {
-    this.chosen = step;
-    this.panel.replaceChildren(...describe(step, this.nodes.get(step.node)));
+  // A step that was clicked in the diagram stays under the pointer, unless the panel covers it.
+  choose(step, wasClicked = false) {
+    const hadFocus = this.panel.contains(document.activeElement);
+    this.chosen = this.latest = step;
+    this.panel.replaceChildren(...describe(step, this.steps, this.nodes));
+    if (hadFocus) this.scroller.focus({ preventScroll: true });
+    const opens = this.panel.hidden;
+    this.panel.hidden = false;
+    this.panel.scrollTop = 0;
     this.range = null;
-    if (this.panel.hidden) {
-      this.panel.hidden = false; // It takes room from the diagram, and may now cover the step.
-      this.arrange();
-      this.reveal(step);
-    } else if (reveal) this.reveal(step);
-    else this.draw();
+    if (opens) this.rearrange();
+    const isPanelInView = holds(0, window.innerHeight * 0.7, this.panel.getBoundingClientRect().top);
+    if (!this.isPanelOver() && !isPanelInView) this.stage.scrollIntoView({ block: "nearest" });
+    if (opens || !wasClicked) this.reveal(step);
+    this.draw();
   }
 
+  close() {
+    if (!this.chosen) return;
+    if (this.panel.contains(document.activeElement)) this.scroller.focus({ preventScroll: true });
+    this.chosen = undefined;
+    this.panel.hidden = true;
+    this.rearrange();
+  }
+
+  // Scrolls the diagram's box, and the page if that is not enough, until nothing covers the step.
   reveal(step) {
     const { scroller } = this;
-    const y = this.y(step.at) * this.scale;
-    if (!holds(scroller.scrollTop + 20, scroller.scrollTop + scroller.clientHeight - 80, y)) {
-      scroller.scrollTop = y - scroller.clientHeight / 2;
+    const y = () => this.body.getBoundingClientRect().top + this.y(step.at) * this.scale;
+    const foot = this.isPanelOver() ? this.panel.getBoundingClientRect().top : window.innerHeight;
+    const view = () => {
+      const box = scroller.getBoundingClientRect();
+      return [Math.max(0, box.top) + this.data.head * this.scale, Math.min(foot, box.bottom)];
+    };
+    const isInView = (margin) => holds(view()[0] + margin / 2, view()[1] - margin / 2, y());
+    const beyondMiddle = () => y() - (view()[0] + view()[1]) / 2;
+    if (!isInView(MARGIN * this.scale)) {
+      this.stage.scrollIntoView({ block: this.isPanelOver() ? "start" : "nearest" });
+      scroller.scrollTop += beyondMiddle();
+      if (!isInView(MARGIN * this.scale)) window.scrollBy(0, beyondMiddle());
     }
+    this.pinNames();
     this.draw();
-    const drawn = this.body.querySelector(".chosen > :last-child");
-    drawn?.scrollIntoView({ block: "nearest", inline: "nearest" });
+    const drawn = this.body.querySelector(".chosen > :last-child").getBoundingClientRect();
+    const box = scroller.getBoundingClientRect();
+    scroller.scrollLeft += Math.min(drawn.left - box.left - MARGIN, Math.max(0, drawn.right - box.right + MARGIN));
   }
 }
 
-function describe(step, history) {
+function describe(step, steps, nodes) {
   const parts = [
     html("button", "close", "Close"),
     html("p", "title mono", step.text),
     html("p", "faint", [step.time, step.remark].filter(Boolean).join(", ")),
   ];
-  if (step.body) parts.push(html("p", "mono", step.body));
+  const facts = html("dl", "facts");
+  const add = (topic, content) => facts.append(html("dt", "", topic), html("dd", "", content));
+  if (step.meaning) add("means", step.meaning);
+  if (step.body) add("carries", html("span", "mono", step.body));
+  const links = step.links ?? [];
+  const struck = links.some(([relation]) => relation === "struck") ? [] : (step.struck ?? []);
+  if (struck.length) add("affects", struck.map(([node]) => node).join(", "));
+  for (const [relation, at] of links) {
+    const button = html("button", "mono", steps.get(at).text);
+    button.dataset.step = at;
+    add(relation, button);
+  }
+  parts.push(facts);
   if (step.keys) {
     const heading = html("h3", "", "Copy as a trigger");
     parts.push(heading, ...step.keys.map((key) => copier(`${key} = ${JSON.stringify(step.text)}`, heading)));
   }
-  if (history) {
-    const [facts, records] = history;
-    parts.push(html("h3", "", `${step.node} after this step`), stateAt(facts, step.moment));
-    parts.push(html("h3", "", "Its log"), logAt(records, step.moment));
+  const subjects = (step.node ? [[step.node, step.moment]] : struck).filter(([node]) => nodes.has(node));
+  for (const [node, moment] of subjects) {
+    const [history, records] = nodes.get(node);
+    const section = html("details", "", html("summary", "", `${node} after this step`), stateAt(history, moment));
+    section.append(html("h3", "", "Its log"), logAt(records, moment));
+    section.open = node === subjects[0][0];
+    parts.push(section);
   }
   return parts;
 }
@@ -214,10 +309,12 @@ function logAt(records, moment) {
   } else if (current[0]?.[1] !== "checkpoint") {
     table.append(html("caption", "faint", "earlier records are from before the trace"));
   }
-  for (const [number, kind, txn, , synced, , , body] of current.slice(-MOST_RECORDS)) {
-    const place = synced !== null && synced <= moment ? "on\u00a0disk" : "not\u00a0synced";
+  for (const [number, kind, txn, , synced, , , body, damaged, restored] of current.slice(-MOST_RECORDS)) {
+    const isDamaged = damaged !== null && holds(damaged, restored, moment);
+    let place = synced !== null && synced <= moment ? "on\u00a0disk" : "not\u00a0synced";
+    if (isDamaged) place = "damaged";
     const record = html("td", "", `${kind} ${txn}`, html("small", "", body));
-    table.append(html("tr", "", html("td", "faint", number), record, html("td", "", place)));
+    table.append(html("tr", isDamaged ? "damaged" : "", html("td", "faint", number), record, html("td", "", place)));
   }
   return table;
 }
@@ -244,6 +341,8 @@ for (const root of document.querySelectorAll(".diagram:has(script)")) {
   if (found) found.addEventListener("toggle", () => new Diagram(root), { once: true });
   else new Diagram(root);
 }
+
+document.addEventListener("keydown", (event) => active?.press(event));
 
 function openLinked(hash) {
   document.getElementById(hash.slice(1))?.setAttribute("open", "");
