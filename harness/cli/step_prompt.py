@@ -20,6 +20,7 @@ from harness.scenario import Scenario
 from harness.search.step.moves import Choice
 from harness.search.step.saving import save
 from harness.search.step.walk import Walk
+from harness.search.trial import Trial
 from harness.words.phrases import counted, listing
 from harness.words.spelling import fold
 
@@ -83,29 +84,38 @@ class Prompt:
             _say_all([f"Protocol code fails: {walk.error}"], "red")
         elif walk.is_at_rest():
             say("Nothing more will change, unless there is a fault or a repair.")
-            self._say_ending(*account.ending_of(walk.replay()))
+            self._judge_the_end()
         else:
             _say_all(account.violation_lines(walk.violations()), "red")
 
-    def _say_ending(self, lines: list[str], is_bad: bool) -> None:
-        _say_all(lines, "red" if is_bad else "green")
+    def _judge_the_end(self) -> None:
+        """By a replay, so that the verdict is the one that a saved file would get."""
+        walk = self._walk
+        trial = walk.replay()
+        if trial and not walk.missed_by(trial):
+            _say_ending(trial)
+            return
+        _say_all(account.violation_lines(walk.violations()), "red")
+        say("The simulator cannot repeat these moves, so there is no verdict on the end.", "red")
 
     def _save(self, name: str) -> None:
         if len(name) > 2 and name[0] == name[-1] and name[0] in "'\"":
             name = name[1:-1]
         try:
             file = Path(os.path.expanduser(name))
-            trial, missed = save(self._walk, file)
+            trial = save(self._walk, file)
         except (ScenarioError, ValueError) as error:
             say(f"Not saved. {error}", "red")
             return
         moves, argument = counted(self._walk.length, "move"), shlex.quote(str(file))
         say(f"Saved {moves}. To replay: indoubt run {argument}")
-        if missed:
+        if trial is None:
+            say("But the simulator cannot finish that run.", "red")
+        elif missed := self._walk.missed_by(trial):
             say(f"But the replay takes another course, at `{missed}`.", "red")
-        if not (self._walk.error or self._walk.is_at_rest()):
+        elif not (self._walk.error or self._walk.is_at_rest()):
             say("After these moves, that run goes on by itself to this end:")
-            self._say_ending(*account.ending_of(trial))
+            _say_ending(trial)
 
 
 def _opening(scenario: Scenario) -> Iterator[str]:
@@ -143,6 +153,11 @@ def _lines() -> Iterator[str]:
         if not is_typed:
             say(f"> {line}")
         yield line
+
+
+def _say_ending(trial: Trial) -> None:
+    lines, is_bad = account.ending_of(trial)
+    _say_all(lines, "red" if is_bad else "green")
 
 
 def _say_all(lines: Iterable[str], colour: str | None = None) -> None:

@@ -84,10 +84,8 @@ def violation_lines(violations: Iterable[Violation]) -> Iterator[str]:
         yield from violation_text(violation_json(violation)).lines()
 
 
-def ending_of(trial: Trial | None) -> tuple[list[str], bool]:
+def ending_of(trial: Trial) -> tuple[list[str], bool]:
     """The verdict on a whole run, and whether it is bad."""
-    if trial is None:
-        return ["The simulator cannot finish this run, so there is no verdict."], True
     if trial.findings is None:
         return [f"Protocol code fails: {trial.error}."], True
     if trial.violations:

@@ -3,10 +3,7 @@
 import contextlib
 import os
 from pathlib import Path
-from typing import NamedTuple
 
-from actors.core.steps import GATED
-from faults.notation import spell
 from harness.errors import ScenarioError
 from harness.scenario import Scenario, derive, load_protocol
 from harness.scenario.model import Expectation
@@ -16,24 +13,16 @@ from harness.search.trial import Trial, attempt
 from harness.words.phrases import counted
 
 
-class Saved(NamedTuple):
-    trial: Trial | None
-    """The file's run in the simulator. None if that cannot be finished."""
-    missed: str
-    """The first step of the walk that this run does not repeat, if any."""
-
-
-def save(walk: Walk, file: Path) -> Saved:
-    """Write a new file, and run it. Raises ScenarioError, and then leaves nothing behind."""
+def save(walk: Walk, file: Path) -> Trial | None:
+    """Write a new file, and simulate it. Raises ScenarioError, and then leaves nothing behind."""
     scenario = _annotated(walk)
     remark = HOW_TO_KEEP_IT if scenario.counterexample else ""
     _create(file, scenario, remark)
     try:
-        trial = attempt(load_protocol(file))
+        return attempt(load_protocol(file))
     except ScenarioError:
         file.unlink()
         raise
-    return Saved(trial, _missed(walk, trial) if trial else "")
 
 
 def _annotated(walk: Walk) -> Scenario:
@@ -71,8 +60,3 @@ def _create(file: Path, scenario: Scenario, remark: str) -> None:
 def _unwritable(file: Path, error: Exception) -> ScenarioError:
     cause = error.strerror if isinstance(error, OSError) else error
     return ScenarioError(f"it cannot be written ({cause})", "Choose another path.", place=file)
-
-
-def _missed(walk: Walk, trial: Trial) -> str:
-    replayed = (spell(step) for step in trial.trace if step.verb in GATED)
-    return next((step for step in map(spell, walk.steps()) if step != next(replayed, "")), "")

@@ -3,7 +3,8 @@
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-from actors.core.steps import OUTPUTS, Step
+from actors.core.steps import GATED, OUTPUTS, Step
+from faults.notation import spell
 from harness.checks.check import Violation
 from harness.checks.checker import Checker
 from harness.history.pinning import before, triggers_of
@@ -105,3 +106,10 @@ class Walk:
         None if that run cannot be finished.
         """
         return attempt(self.as_scenario())
+
+    def missed_by(self, trial: Trial | None) -> str:
+        """The first step that a replay does not repeat, if any."""
+        if trial is None:
+            return ""
+        replayed = (spell(step) for step in trial.trace if step.verb in GATED)
+        return next((step for step in map(spell, self.steps()) if step != next(replayed, "")), "")

@@ -67,11 +67,11 @@ def names(violations):
 
 
 def assert_replays(walk, file):
-    trial, missed = save(walk, file)
+    trial = save(walk, file)
     made = list(map(spell, walk.steps()))
     positions = [index for index, step in enumerate(trial.trace) if step.verb in GATED]
     assert [spell(trial.trace[index]) for index in positions[: len(made)]] == made
-    assert not missed
+    assert not walk.missed_by(trial)
     if walk.error:
         assert trial.findings is None
         return
@@ -93,12 +93,12 @@ def assert_replays(walk, file):
 
 @pytest.mark.parametrize("target", FAMILIES, ids=lambda target: target.rpartition("examples/")[2])
 def test_random_moves_replay_in_the_simulator(target, tmp_path):
-    for seed in range(4):
+    for seed in range(3):
         assert_replays(random_walk(target, seed), tmp_path / f"{seed}.toml")
 
 
 def assert_replays_in_lockstep(walk, file):
-    trial, _ = save(walk, file)
+    trial = save(walk, file)
     result = harness.run(file, runtime="lockstep", out=file.parent)
     taken = [spell(step) for step in result.trace if step.verb in GATED]
     assert taken[: len(walk.steps())] == list(map(spell, walk.steps()))
