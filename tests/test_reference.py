@@ -6,6 +6,7 @@ it, change the registry, and run this file with INDOUBT_REWRITE_GOLDEN=1.
 
 import dataclasses
 import inspect
+import io
 import json
 import os
 import re
@@ -195,7 +196,10 @@ def blocks(page, language):
 
 
 @pytest.mark.parametrize("page", ["commands.md", "search.md", "reports.md"])
-def test_an_example_command_fails_only_if_its_comment_says_so(page, cli):
+def test_an_example_command_fails_only_if_its_comment_says_so(page, cli, monkeypatch):
+    monkeypatch.setattr(
+        "sys.stdin", io.TextIOWrapper(io.BytesIO(b"1\nundo\nquit\n"))
+    )  # For `step`.
     lines = "".join(blocks(page, "sh")).splitlines()
     assert lines
     for line in lines:
