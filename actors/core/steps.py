@@ -127,7 +127,23 @@ class Pattern(NamedTuple):
 Gate = tuple[str, Pattern]
 """A phase and the steps at which a node must stop and wait for the harness."""
 
-EVERY_GATE: tuple[Gate, ...] = ((Phase.AFTER, Pattern("", "")),)
+
+def gates_at(phase: str, step: Step) -> tuple[Any, ...]:
+    """The gates that match this moment, to be looked up however many others there are.
+
+    They are plain tuples, which are equal to a `Gate` and quicker to make.
+    """
+    node, verb, kind, peer, txn = step[:5]
+    return (
+        (phase, (node, verb, kind, peer, txn)),
+        (phase, (node, verb, kind, peer, "")),
+        (phase, (node, verb, kind, "", txn)),
+        (phase, (node, verb, kind, "", "")),
+    )
+
+
+NO_GATES: frozenset[Gate] = frozenset()
+EVERY_GATE: frozenset[Gate] = frozenset([(Phase.AFTER, Pattern("", ""))])
 """Given these very gates, a host stops before and after each step that a trigger can name."""
 
 

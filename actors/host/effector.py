@@ -26,14 +26,15 @@ from actors.core.steps import (
     EVERY_GATE,
     FORCING,
     LOG,
+    NO_GATES,
     SEND,
     STORE,
-    Gate,
     Phase,
     Step,
     Stop,
     StoreEvent,
     Verb,
+    gates_at,
 )
 from actors.core.timers import FOR_EVER_SECONDS, LOCK_TIMER, Timers
 from actors.core.vocabulary import Body, Entry
@@ -76,7 +77,7 @@ class Effector(ABC):
         self.clock = clock
         self.timers = Timers()
         self.steps: list[Step] = []
-        self.gates: tuple[Gate, ...] = ()
+        self.gates = NO_GATES
         self.has_slow_disk = False
         self.store_errors_due = 0
         """So many of the next calls to the store fail."""
@@ -259,7 +260,7 @@ class Effector(ABC):
     def _is_armed(self, phase: Phase, step: Step) -> bool:
         if self.gates is EVERY_GATE:
             return True
-        return any(phase == at and pattern.matches(step) for at, pattern in self.gates)
+        return not self.gates.isdisjoint(gates_at(phase, step))
 
     def _gate(self, phase: Phase, step: Step) -> Turn:
         if self._is_armed(phase, step):

@@ -125,6 +125,7 @@ class Host(Effector):
         return None
 
     # For the explorer, which copies and compares hosts between turns, apart from their logs.
+    # The simulator also takes the log from a host that it kills.
 
     def attach_log(self, log: Log) -> None:
         self.log = log

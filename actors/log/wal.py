@@ -41,12 +41,34 @@ class Contents(NamedTuple):
         return self.base + len(self.entries)
 
 
+class Scanner:
+    """Scans one log again and again, and skips the records whose bytes are as they were."""
+
+    def __init__(self) -> None:
+        self._data = b""
+        self._contents = scan(b"")
+
+    def scan(self, data: bytes) -> Contents:
+        known = self._contents
+        if known.damage or not data.startswith(self._data[: known.offsets[-1]]):
+            contents = scan(data)
+        else:
+            copy = Contents(known.base, [*known.entries], [*known.forced], [*known.offsets])
+            contents = _scan_on(data, copy)
+        self._data, self._contents = data, contents
+        return contents
+
+
 def scan(data: bytes) -> Contents:
     """Read records up to the end, a torn tail or the first damage."""
     if damage := _header_damage(data):
         return Contents(0, [], [], [0], damage=damage)
-    contents = Contents(_HEADER.unpack_from(data)[2], [], [], [_HEADER_BYTES])
-    start = _HEADER_BYTES
+    return _scan_on(data, Contents(_HEADER.unpack_from(data)[2], [], [], [_HEADER_BYTES]))
+
+
+def _scan_on(data: bytes, contents: Contents) -> Contents:
+    """Add the records that follow those in `contents`."""
+    start = contents.offsets[-1]
     while start + _FRAME.size <= len(data):
         length, length_sum, payload_sum = _FRAME.unpack_from(data, start)
         end = start + _FRAME.size + length

@@ -10,7 +10,7 @@ import pykka
 
 from actors.core import tracefile
 from actors.core.packing import pack
-from actors.core.steps import FORCING, SEND, Input, Pattern, Phase, Step, Stop
+from actors.core.steps import FORCING, SEND, Input, Phase, Step, Stop
 from actors.host.heartbeat import BEATS_PER_TIMEOUT, Heartbeats
 from actors.host.host import Host
 from actors.process import transport
@@ -106,7 +106,8 @@ class NodeActor(pykka.ThreadingActor):
                     self._sender.transmit([self._gate.step])
                 self._gate = None
             case Command.ARM:
-                host.gates = tuple((phase, Pattern(*pattern)) for phase, pattern in argument)
+                added, removed = argument
+                host.gates = host.gates.difference(removed).union(added)
             case Command.LINKS:
                 self._sender.relink(argument)
             case Command.DELIVER:

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 from actors.core.steps import Step, StoreEvent, Verb
 from actors.core.vocabulary import NOTHING, STEWARD, Kind, Record
-from harness.checks.facts import Facts
+from harness.checks.facts import NO_NAMES, Facts, adding, without
 from harness.checks.observer import Observer
 from harness.checks.rules import PREPARING
 
@@ -36,7 +36,7 @@ def follow(observer: Observer, step: Step) -> None:
         return
     facts = observer.facts.get(txn) or observer.about(txn)
     if facts.volatile_events and verb in _ACTS:
-        facts.volatile_events = frozenset()
+        facts.volatile_events = NO_NAMES
     table = _COORDINATOR if _LEADS in facts.events else _PARTICIPANT
     if event := table.get((verb, step.kind)) or table.get((verb, "")):
         event(observer, facts, step)
@@ -49,14 +49,14 @@ def _violate(facts: Facts, step: Step, axiom: str, what: str) -> None:
 
 def _hear(observer: Observer, facts: Facts, event: str) -> None:
     if event not in facts.events:
-        facts.events |= {event}
+        facts.events = adding(facts.events, event)
         if not observer.voter:  # A real database may commit before its node takes another step.
-            facts.volatile_events |= {event}
+            facts.volatile_events = adding(facts.volatile_events, event)
 
 
 def _drop(facts: Facts, *events: str) -> None:
-    facts.events = facts.events.difference(events)
-    facts.volatile_events = facts.volatile_events.difference(events)
+    facts.events = without(facts.events, events)
+    facts.volatile_events = without(facts.volatile_events, events)
 
 
 # The coordinator.
@@ -97,7 +97,7 @@ def _order(observer: Observer, facts: Facts, step: Step) -> None:
             causes = "no NO, time-out, suspicion, crash or `decide`"
             _violate(facts, step, "axiom 4", f"ordered the abort of {step.txn} with {causes}")
         facts.events = frozenset([_LEADS])
-    facts.events |= {order}
+    facts.events = adding(facts.events, order)
 
 
 def _close(observer: Observer, facts: Facts, step: Step) -> None:

@@ -61,6 +61,7 @@ def _compensate(observer: Observer, txn: str, facts: Facts, writes: Writes) -> N
     observer.restored |= {*(facts.overwrote or ()), *writes}
     facts.standing, facts.compensated, facts.commits = None, True, facts.commits - 1
     facts.writes = facts.reads = facts.counted_reads = None
+    observer.executing.pop(txn, None)
 
 
 def _undone(change: Change, now: int | None) -> int | None:

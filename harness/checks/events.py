@@ -7,7 +7,7 @@ from actors.core.vocabulary import NOTHING, STEWARD, Kind, Record
 from harness.checks import axiom_events
 from harness.checks.compensation import commit_step
 from harness.checks.executions import commit_untraced, count_execution, decide, on_store_step
-from harness.checks.facts import Facts, Undo
+from harness.checks.facts import Facts, Undo, adding
 from harness.checks.observer import Observer
 from harness.checks.rules import is_watched
 from harness.words.terms import Outcome, Property
@@ -131,9 +131,11 @@ def _prepare_undo(observer: Observer, facts: Facts) -> None:
         facts.undo = Undo(facts.writes, values, writers, facts.commits)
 
 
-def _undo(observer: Observer, facts: Facts) -> None:
+def _undo(observer: Observer, txn: str) -> None:
     """The branch is prepared once more. Its decision stands, and must be applied again."""
+    facts = observer.about(txn)
     if undo := facts.undo:
+        observer.executing[txn] = None
         observer.write(undo.values)
         observer.writers.update(undo.writers)
         facts.writes, facts.commits = undo.writes, undo.commits
@@ -151,7 +153,7 @@ def _keep_records(observer: Observer, last: int) -> None:
         if step.ref > last:
             continue
         facts = observer.about(step.txn)
-        facts.forced |= {step.kind}
+        facts.forced = adding(facts.forced, step.kind)
         if "step" in (step.detail or NOTHING):
             commit_step(observer, step)
         if step.kind in _DECISION_RECORDS:
@@ -166,7 +168,7 @@ def _on_crash(observer: Observer, step: Step) -> None:
     _keep_records(observer, step.ref)
     for record in reversed(lost):
         if record.kind in _DECISION_RECORDS:
-            _undo(observer, observer.about(record.txn))
+            _undo(observer, record.txn)
     for txn in observer.holding:
         facts = observer.about(txn)
         facts.crashed = facts.excused = True
@@ -181,8 +183,8 @@ def _on_start(observer: Observer, step: Step) -> None:
     observer.forced_through = step.ref
     detail = step.detail or NOTHING
     commit_untraced(observer, detail.get("committed", ()), step)
-    for txn, facts in observer.facts.items():
-        if facts.writes is not None and txn not in detail["in_doubt"]:
+    for txn in list(observer.executing):
+        if txn not in detail["in_doubt"]:
             decide(observer, txn, Outcome.ABORT, step)  # The restart has undone its work.
 
 

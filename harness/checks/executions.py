@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from actors.core.steps import Step, StoreEvent, Verb
 from actors.core.vocabulary import NOTHING, public
 from harness.checks.dirty_reads import mark_intermediate_reads, note_dirty_reads
-from harness.checks.facts import Facts
+from harness.checks.facts import NO_NAMES, Facts
 from harness.checks.intent import Writes, difference, intent_of
 from harness.checks.observer import Observer
 from harness.checks.rules import LITERAL
@@ -25,11 +25,13 @@ def on_store_step(observer: Observer, step: Step) -> None:
     if step.kind in _EXCUSES or "why" in detail:
         facts.excused = True
     if step.kind == StoreEvent.BEGIN:
+        observer.executing[step.txn] = None
         facts.writes, facts.reads, facts.intent = {}, None, None
         facts.prepared, facts.refusal, facts.snapshot = False, "", None
         facts.rerun = facts.bound and (facts.released or bool(facts.decisions))
         facts.rerun |= facts.standing is not None or facts.compensated
     elif step.kind == StoreEvent.DONE:
+        observer.executing[step.txn] = None
         facts.writes, facts.reads = detail["wrote"], detail["versions"]
         if observer.restored and (keys := observer.restored.intersection(detail["versions"])):
             facts.reads = detail["versions"] | {key: observer.writers.get(key, "") for key in keys}
@@ -55,6 +57,7 @@ def on_store_step(observer: Observer, step: Step) -> None:
         if not facts.rerun:
             _compare_with_intent(observer, step.txn, {})
         facts.writes, facts.reads, facts.released, facts.bound = None, None, True, True
+        observer.executing.pop(step.txn, None)
 
 
 def _consent(observer: Observer, facts: Facts) -> None:
@@ -90,7 +93,7 @@ def decide(observer: Observer, txn: str, outcome: Outcome, step: Step) -> None:
     facts = observer.about(txn)
     if outcome is Outcome.COMMIT:
         apply_commit(observer, txn, facts)
-    elif not _roll_back(observer, facts, step):
+    elif not _roll_back(observer, txn, facts, step):
         return
     if outcome not in facts.decisions:
         facts.decisions[outcome] = step
@@ -110,6 +113,7 @@ def apply_commit(observer: Observer, txn: str, facts: Facts) -> None:
     writes, facts.writes, facts.bound = facts.writes, None, True
     if writes is None:
         return
+    observer.executing.pop(txn, None)
     facts.commits += 1
     if facts.dirty_reads:
         mark_intermediate_reads(facts, writes)
@@ -123,13 +127,14 @@ def apply_commit(observer: Observer, txn: str, facts: Facts) -> None:
     observer.decided.append(txn)
 
 
-def _roll_back(observer: Observer, facts: Facts, step: Step) -> bool:
+def _roll_back(observer: Observer, txn: str, facts: Facts, step: Step) -> bool:
     """False if the transaction may yet commit here, or was over before this execution."""
     voter = observer.voter
     if facts.writes is not None and not (voter or facts.rerun):
         facts.counted_reads = None  # They are of no more use, and would tell equal states apart.
         facts.snapshot = None
     facts.writes, facts.refusal = None, ""
+    observer.executing.pop(txn, None)
     if not voter or facts.local or facts.counted_reads is not None:
         facts.reads = facts.intent = None  # Else an ALIVE for them may be about to leave.
     if facts.standing is not None or facts.compensated:
@@ -155,6 +160,6 @@ def _compare_with_intent(observer: Observer, txn: str, written: Writes) -> None:
     allowed = [intent for intent in (*facts.voted_intents, now) if not intent.objection]
     for intent in allowed:
         if not difference(intent.writes, written, observer.values):
-            facts.unread = intent.reads.difference(intent.writes, facts.all_reads())
+            facts.unread = intent.reads.difference(intent.writes, facts.all_reads()) or NO_NAMES
             return
     facts.misapplied = difference(allowed[0].writes, written, observer.values)

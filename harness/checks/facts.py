@@ -2,12 +2,28 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import NamedTuple
 
 from actors.core.steps import Step
 from actors.core.vocabulary import NOTHING
 from harness.checks.intent import Intent
 from harness.words.terms import Outcome
+
+NO_NAMES: frozenset[str] = frozenset()
+
+
+# Even an empty set takes 216 bytes. With these two, thousands of facts share a few sets.
+
+
+@lru_cache(maxsize=1024)
+def adding(names: frozenset[str], name: str) -> frozenset[str]:
+    return names | {name}
+
+
+@lru_cache(maxsize=1024)
+def without(names: frozenset[str], unwanted: tuple[str, ...]) -> frozenset[str]:
+    return names.difference(unwanted)
 
 
 class Undo(NamedTuple):

@@ -29,6 +29,8 @@ class Observer:
     next_access: Mapping[str, int] = field(default_factory=dict)
     """For the literal test of M-serializability: the number of the next read of each key."""
     facts: dict[str, Facts] = field(default_factory=dict)
+    executing: dict[str, None] = field(default_factory=dict)
+    """The transactions whose facts have `writes`, so that a restart need not look at the rest."""
     submitted: dict[str, Sequence[Op]] = field(default_factory=dict)
     """The operations that the client meant for this node."""
     clients: set[str] = field(default_factory=set)
@@ -64,5 +66,6 @@ class Observer:
         for txn in txns:
             if txn not in revocable:
                 self.facts.pop(txn, None)
+                self.executing.pop(txn, None)
                 self.submitted.pop(txn, None)
                 self.clients.discard(txn)

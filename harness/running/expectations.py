@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from difflib import SequenceMatcher
+from functools import cached_property
 
 from actors.core.steps import GATED
 from faults.notation import spell
 from faults.triggers import Trigger
-from harness.history.timeline import timeline
+from harness.history.timeline import lines_of
 from harness.running.findings import Findings
 from harness.scenario.model import Expectation
 from harness.words.phrases import listing
@@ -17,20 +18,20 @@ _MOST_STEPS_COMPARED = 2_000
 
 def unplayed(findings: Findings) -> Iterator[str]:
     """The parts of the scenario that did not happen. A run without them proves nothing."""
-    history = findings.history
+    history, missed = findings.history, _Missed(findings)
     for number, fault in enumerate(history.faults, 1):
         label = f"fault {number} ({fault.do})"
         if not fault.fired and fault.obstacle:
             yield f"{label} never fired: {fault.obstacle}"
         elif fault.awaits:
             never = "never released its message" if fault.fired else "never fired"
-            yield f"{label} {never}: {_missed(findings, fault.awaits)}"
+            yield f"{label} {never}: {missed.explain(fault.awaits)}"
     submitted = {txn.id for txn in history.submitted}
     for txn in findings.scenario.transactions:
         if txn.after and txn.id not in submitted:
-            yield f"{txn.id} never started: {_missed(findings, txn.after)}"
+            yield f"{txn.id} never started: {missed.explain(txn.after)}"
     if history.missed_turn:
-        yield f"the schedule was not kept: {_missed(findings, history.missed_turn, ' in its turn')}"
+        yield f"the schedule was not kept: {missed.explain(history.missed_turn, ' in its turn')}"
 
 
 def may_skip(findings: Findings) -> bool:
@@ -83,12 +84,27 @@ def surprises(findings: Findings) -> Iterator[str]:
                 yield f"{database}.{key}: expected {value}, got {found}"
 
 
-def _missed(findings: Findings, trigger: Trigger, when: str = "") -> str:
-    wanted = spell(trigger.pattern, trigger.nth)
-    lines = timeline(findings.history.steps, len(findings.scenario.transactions) > 1)
-    steps = [line for line in lines if line.step.verb in GATED]
-    own = [line for line in steps if line.step.node == trigger.pattern.node] or steps
-    texts = [line.text for line in own[:_MOST_STEPS_COMPARED]]
-    texts.sort(key=lambda text: -SequenceMatcher(None, wanted, text).ratio())
-    nearest = ", ".join(f'"{text}"' for text in texts[:_NEAREST_STEPS]) or "none"
-    return f'"{wanted}" did not occur{when}. The nearest steps that did: {nearest}'
+class _Missed:
+    """Says of steps that never came which ones did. It reads the trace once, however many."""
+
+    def __init__(self, findings: Findings) -> None:
+        self._findings = findings
+
+    @cached_property
+    def _texts(self) -> dict[str | None, list[str]]:
+        """The first triggers of each node, and under None those of all."""
+        texts: dict[str | None, list[str]] = {None: []}
+        with_txn = len(self._findings.scenario.transactions) > 1
+        for line in lines_of(self._findings.history.steps, with_txn):
+            if line.step.verb in GATED:
+                for first in (texts[None], texts.setdefault(line.step.node, [])):
+                    if len(first) < _MOST_STEPS_COMPARED:
+                        first.append(line.text)
+        return texts
+
+    def explain(self, trigger: Trigger, when: str = "") -> str:
+        wanted = spell(trigger.pattern, trigger.nth)
+        texts = self._texts.get(trigger.pattern.node, self._texts[None])
+        texts = sorted(texts, key=lambda text: -SequenceMatcher(None, wanted, text).ratio())
+        nearest = ", ".join(f'"{text}"' for text in texts[:_NEAREST_STEPS]) or "none"
+        return f'"{wanted}" did not occur{when}. The nearest steps that did: {nearest}'

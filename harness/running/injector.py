@@ -1,5 +1,6 @@
 """Setting off each fault at its moment, and giving its kind the means to act on the cluster."""
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import partial
 
@@ -29,6 +30,7 @@ class Injector:
         self._triggers = triggers
         self._agenda = agenda
         self._failing_disks: dict[str, Callable[[], None]] = {}
+        self._scanners: defaultdict[str, wal.Scanner] = defaultdict(wal.Scanner)
         self._instant = 0.0
 
     def plan(self, fault: Fault, start: float) -> None:
@@ -101,7 +103,7 @@ class Injector:
     def record_crash(self, node: str, damage: Callable[[DeadLog], None]) -> None:
         disk = self._cluster.machines.disk(node)
         data = disk.read()
-        contents = wal.scan(data)
+        contents = self._scanners[node].scan(data)
         forced_through = self._recorder.nodes[node].forced_through
         if contents.damage or contents.last < forced_through:
             cause = contents.damage or "forced records are missing"

@@ -79,7 +79,7 @@ class Cluster(ABC):
         """Those of the running nodes, with their deadlines."""
 
     @abstractmethod
-    def arm(self, node: str, gates: tuple[Gate, ...]) -> None: ...
+    def arm(self, node: str, gates: frozenset[Gate]) -> None: ...
 
     @abstractmethod
     def release(self, stop: Stop) -> None:

@@ -6,7 +6,7 @@ Logs, syncs and signals are real. Time is virtual, and the harness carries the m
 from collections import deque
 from collections.abc import Callable
 
-from actors.core.steps import Gate, Input, Step, Stop
+from actors.core.steps import NO_GATES, Input, Step, Stop
 from actors.core.timers import Timers
 from actors.log.disk import InjectedDiskError
 from actors.process.control import Command
@@ -18,14 +18,14 @@ class RemoteHost:
 
     def __init__(self, processes: NodeProcesses, node: str) -> None:
         self.inbox: deque[Input] = deque()
-        self.gates: tuple[Gate, ...] = ()
+        self.gates = NO_GATES
         self.timers = Timers()
         self._processes = processes
         self._node = processes.nodes[node]
 
     def advance(self, clock: Callable[[], float]) -> Stop | None:
         inputs, self.inbox = list(self.inbox), deque()
-        self._node.send(Command.ARM, self.gates)
+        self._node.arm(self.gates)
         answers = self._processes.ask([self._node], Command.STEP, (clock(), inputs))
         if self._node.disk_failed:
             self._processes.halted.clear()

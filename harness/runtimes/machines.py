@@ -98,7 +98,7 @@ class InMemory(Machines):
         return refusals
 
     def kill(self, node: str) -> None:
-        del self.hosts[node]
+        self.hosts.pop(node).detach_log()  # Events for the dead host keep it in memory for long.
         self._disks[node].fail_next(0)  # A failure that was due ends with the node.
 
     def intervene(self, node: str, intervention: Intervention) -> bool:

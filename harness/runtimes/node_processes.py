@@ -17,7 +17,7 @@ import psutil
 from actors.core import tracefile
 from actors.core.interventions import Intervention
 from actors.core.packing import unpacker
-from actors.core.steps import Step, Stop
+from actors.core.steps import NO_GATES, Gate, Step, Stop
 from actors.host.audit import Audit
 from actors.log.disk import FileDisk
 from actors.process.control import READ_BYTES, Command, Launch, Report
@@ -57,6 +57,7 @@ class NodeProcess:
         self.answers: deque[Any] = deque()
         self.stop: Stop | None = None
         self.refusal = ""
+        self.gates = NO_GATES
         self.disk_failed = False
         self.killed = False
         self.ended = False
@@ -73,6 +74,12 @@ class NodeProcess:
         if command in (Command.GO, Command.PASS):
             self.released_at = self.commands_sent
         self.idle = False
+
+    def arm(self, gates: frozenset[Gate]) -> None:
+        """Only the change is sent, since a long scenario has thousands."""
+        if gates is not self.gates:
+            self.send(Command.ARM, (tuple(gates - self.gates), tuple(self.gates - gates)))
+            self.gates = gates
 
     def signal(self, action: Callable[[psutil.Process], None]) -> None:
         with contextlib.suppress(psutil.NoSuchProcess):  # Its socket will tell of its end.

@@ -65,8 +65,8 @@ class ProcessCluster(Cluster):
             for txn, name, deadline in node.timers
         }
 
-    def arm(self, node: str, gates: tuple[Gate, ...]) -> None:
-        self._nodes[node].send(Command.ARM, gates)
+    def arm(self, node: str, gates: frozenset[Gate]) -> None:
+        self._nodes[node].arm(gates)
 
     def release(self, stop: Stop) -> None:
         assert self._stopped

@@ -86,9 +86,9 @@ class ScheduledCluster(SimCluster):
     def is_idle(self) -> bool:
         return not any(map(self._is_alive, self._parked)) and super().is_idle()
 
-    def arm(self, node: str, gates: tuple[Gate, ...]) -> None:
+    def arm(self, node: str, gates: frozenset[Gate]) -> None:
         effects = (p for p in self._patterns if p.node == node and p.verb in OUTPUTS)
-        super().arm(node, (*gates, *((Phase.BEFORE, pattern) for pattern in effects)))
+        super().arm(node, gates.union((Phase.BEFORE, pattern) for pattern in effects))
 
     def _is_next(self, step: Step | Pattern) -> bool:
         return bool(self._script) and self._matches(self._script[0], step)

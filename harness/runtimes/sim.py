@@ -96,7 +96,7 @@ class SimCluster(Cluster):
             for txn, name, deadline in self._nodes[node].host.timers.deadlines()
         }
 
-    def arm(self, node: str, gates: tuple[Gate, ...]) -> None:
+    def arm(self, node: str, gates: frozenset[Gate]) -> None:
         self._nodes[node].host.gates = gates
 
     def release(self, stop: Stop) -> None:

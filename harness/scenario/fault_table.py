@@ -126,7 +126,7 @@ def _read(key: Key, given: Mapping[str, Any], node: str, cast: Cast, path: KeyPa
         case Form.NODE:
             return cast.node_or_database(value, path)
         case Form.TRANSACTION:
-            return DUMMY if value == DUMMY else choose(value, cast.txns, "transaction", path)
+            return DUMMY if value == DUMMY else cast.txn(value, path)
         case Form.STEP:
             return cast.trigger(value, Phase.BEFORE if key is BEFORE else Phase.AFTER, path, node)
         case Form.DURATION:

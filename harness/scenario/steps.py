@@ -27,6 +27,14 @@ class Cast:
     def names(self) -> list[str]:
         return [node.name for node in self.nodes]
 
+    @cached_property
+    def _ids(self) -> frozenset[str]:
+        """Each of a thousand faults may name one of ten thousand transactions."""
+        return frozenset(self.txns)
+
+    def txn(self, text: str, path: KeyPath) -> str:
+        return text if text in self._ids else choose(text, self.txns, "transaction", path)
+
     def node(self, text: object, path: KeyPath) -> str:
         """One process."""
         name = self.node_or_database(text, path)
@@ -59,7 +67,7 @@ class Cast:
             typed.verb,
             typed.kind and str(choose(typed.kind, kinds, noun, path)),
             typed.peer and self.node(typed.peer, path),
-            txn if txn in ("", DUMMY) else choose(txn, self.txns, "transaction", path),
+            txn if txn in ("", DUMMY) else self.txn(txn, path),
         )
         if pattern.peer == pattern.node:
             fix = 'Name the node that takes the step first, like "NODE: ...".'
@@ -72,7 +80,7 @@ class Cast:
         return (
             step.node in self.names
             and step.peer in ("", *self.names)
-            and (step.txn in ("", DUMMY) or step.txn in self.txns)
+            and (step.txn in ("", DUMMY) or step.txn in self._ids)
             and (not step.kind or step.kind in kinds)
         )
 

@@ -66,7 +66,7 @@ def test_a_trigger_is_due_from_its_nth_match_for_as_many_times_as_asked():
     step = Step("a", "send", "YES", "b", "t1")
     assert triggers.reach(Stop(Phase.BEFORE, step)) == []
     assert [len(triggers.reach(Stop(Phase.AFTER, step))) for _ in range(4)] == [0, 1, 1, 0]
-    assert triggers.gates("a") == ()
+    assert triggers.gates("a") == frozenset()
 
 
 @pytest.mark.parametrize("transactions", [1, 2])

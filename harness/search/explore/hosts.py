@@ -10,7 +10,18 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from actors.core.interventions import FailStoreCall, Intervention, RollBack
-from actors.core.steps import EVERY_GATE, GATED, OUTPUTS, Input, Phase, Step, Stop, StoreEvent, Verb
+from actors.core.steps import (
+    EVERY_GATE,
+    GATED,
+    NO_GATES,
+    OUTPUTS,
+    Input,
+    Phase,
+    Step,
+    Stop,
+    StoreEvent,
+    Verb,
+)
 from actors.host.audit import Audit
 from actors.host.host import Host
 from actors.host.role_errors import RoleError
@@ -170,7 +181,7 @@ class Hosts:
         host.gates = EVERY_GATE
         for _ in range(gate + 1):
             self._advance(memory, host)
-        host.gates = ()
+        host.gates = NO_GATES
         return self._finish(memory, host) if all(map(host.intervene, faults)) else None
 
     def audit(self, memory: Memory) -> Audit:

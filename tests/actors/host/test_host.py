@@ -59,7 +59,7 @@ class Bench:
             self.steps += self.host.take_steps()
 
     def arm(self, phase, text):
-        self.host.gates = ((phase, parse(text)[0]),)
+        self.host.gates = frozenset([(phase, parse(text)[0])])
 
     def sent(self, kind):
         return [step.txn for step in self.steps if (step.verb, step.kind) == (Verb.SEND, kind)]
