@@ -7,7 +7,9 @@ import sys
 from pathlib import Path
 
 import pytest
+from typer.testing import CliRunner
 
+from harness.cli import app
 from tests.conftest import ROOT
 from tests.support.installed import require
 from tests.support.transfers import fault, simulated, transfer
@@ -55,7 +57,7 @@ def follow(indoubt, tmp_path, monkeypatch):
                 codes.append(run(*block.splitlines()))
             elif language == "diff":
                 edit(tmp_path / title, block)
-            else:
+            elif language != "text":
                 (tmp_path / title).write_text(block, encoding="utf-8")
         return codes
 
@@ -96,6 +98,14 @@ def test_the_guide_to_protocols_builds_breaks_and_fixes_one(follow):
 
 def test_the_guide_to_studying_shows_what_its_commands_print(follow):
     assert set(follow(page("docs/guides/study-a-protocol.md"))) == {0}
+
+
+def test_the_guide_to_studying_shows_where_eight_moves_lead():
+    text = page("docs/guides/study-a-protocol.md")
+    command = re.search(r"`indoubt (step .*?)`", text)[1].split()
+    (shown,) = (block for language, _, block in BLOCK.findall(text) if language == "text")
+    printed = CliRunner().invoke(app, command, input="1\n" * 8).stdout
+    assert shown in printed.partition("Move 8:")[2]
 
 
 def test_the_references_variant_changes_its_one_rule(tmp_path):
