@@ -43,7 +43,11 @@ def explore(
     ] = False,
     jobs: Annotated[
         int | None,
-        Option(metavar="N", help="For a program: trials at a time, on separate servers."),
+        Option(
+            metavar="N",
+            help="Search in this many processes. For a program: trials at a time, on separate"
+            " servers. By default 1.",
+        ),
     ] = None,
     waive: Waive = None,
     out: Out = Path(DEFAULT_PARENT),

@@ -2,12 +2,15 @@
 
 import json
 from functools import partial
+from itertools import combinations_with_replacement
 
 import pytest
 from typer.testing import CliRunner
 
 from harness.cli import app
 from harness.scenario.write import dump
+from harness.search.explore.search import Search
+from harness.search.explore.state import ANYWHERE
 from tests.support.broken_protocols import Flawed
 from tests.support.registry import ship
 
@@ -24,6 +27,16 @@ def search_in(folder, *arguments):
     report = json.loads(done.stdout)
     assert done.exit_code == (0 if report["ok"] else 1)
     return report
+
+
+def searched(model, count, reduce=True):
+    """A search that has covered the runs with up to so many faults, and kept all their states."""
+    search = Search(model, lambda: None, reduce)
+    places = model.fault_places() if reduce else [ANYWHERE]
+    for faults in range(count + 1):
+        for chosen in combinations_with_replacement(places, faults):
+            search.cover_placement(chosen)
+    return search
 
 
 @pytest.fixture

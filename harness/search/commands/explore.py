@@ -5,7 +5,6 @@ from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 
-from harness.errors import ScenarioError
 from harness.history.folder import DEFAULT_PARENT, claim
 from harness.running.runner import prepare
 from harness.scenario import ProgramScenario
@@ -43,9 +42,7 @@ def explore(
         return program.explore(
             scenario, faults, most, seconds, jobs, require_complete, out, listener
         )
-    if jobs is not None and flags.jobs(jobs) > 1:
-        fix = "Leave it out, or use `indoubt check`."
-        raise ScenarioError("a protocol is explored in one process", fix, place="--jobs")
+    count = 1 if jobs is None else flags.jobs(jobs)
     kinds = flags.fault_kinds("kill" if faults is None else faults, FAULTS)
     bounds = Bounds(kinds, most, not no_restart, seconds, memory)
     listener.loaded(target, scenario)
@@ -53,7 +50,8 @@ def explore(
     listener.simulating(scenario)
     folder = claim(out, f"explore-{scenario.name}")
     with listener.progress() as show:
-        result = exploration.explore(scenario, bounds, folder, partial(show_states, show, ""))
+        progress = partial(show_states, show, "")
+        result = exploration.explore(scenario, bounds, folder, progress, jobs=count)
     if require_complete:
         result.require_complete()
     listener.result(result)

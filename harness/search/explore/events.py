@@ -20,6 +20,8 @@ class Event:
     link: int
     """The sender in whose FIFO queue it waits, or NO_LINK."""
     input: Input
+    order: tuple[bool, int, str]
+    """Sorts events alike in every process, which `bit` does not: it tells which was met first."""
 
 
 class Events:
@@ -38,7 +40,9 @@ class Events:
         key = (to, item.verb, item.kind, item.peer, item.txn, repr(item.body), item.ref)
         if (event := self._known.get(key)) is None:
             link = NO_LINK if item.ref < 0 else self.indices.get(item.peer, NO_LINK)
-            event = self._known[key] = Event(1 << len(self._all), to, link, item)
+            # Submissions are all met before the search begins, in the order of the file.
+            order = (True, to, repr(item)) if item.peer else (False, len(self._all), "")
+            event = self._known[key] = Event(1 << len(self._all), to, link, item, order)
             self._all.append(event)
             self.inboxes[to] |= event.bit
             if link != NO_LINK:

@@ -1,11 +1,12 @@
 """One exhaustive search, from a scenario to a verdict."""
 
 import gc
-import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,16 +15,15 @@ from harness.errors import ScenarioError
 from harness.running.runner import check_determinism
 from harness.scenario import Scenario, derive
 from harness.search.explore import memory
+from harness.search.explore.forks import search_in_forks
 from harness.search.explore.left_out import left_out
 from harness.search.explore.model import Model
-from harness.search.explore.search import Found, Search
-from harness.search.explore.state import State, environment_of, nodes_of
-from harness.search.explore.to_scenario import to_scenario
+from harness.search.explore.searcher import Report, Searcher
+from harness.search.explore.tally import Tally
 from harness.search.failure import Failure
 from harness.search.shrink import counterexample
 from harness.search.shrink.finding import Finding
-from harness.search.trial import BLOCKING, attempt
-from harness.words.terms import Outcome, Property
+from harness.search.trial import BLOCKING
 
 _SECONDS_FOR_SHRINKING = 4.0
 """How long a search with a time limit may go on after it."""
@@ -36,7 +36,7 @@ class Bounds:
     repairs: bool
     seconds: float | None = None
     memory: int | None = None
-    """In bytes, for the whole process. By default, most of what is available."""
+    """In bytes, for all its processes together. By default, most of what is available."""
 
 
 class Stopped(StrEnum):
@@ -105,12 +105,13 @@ def explore(
     progress: Callable[[Exploration], None],
     *,
     on_processes: bool = True,
+    jobs: int = 1,
 ) -> Exploration:
     """Without `on_processes`, a counterexample is replayed in the simulator only."""
     check_determinism(scenario)
     began = time.monotonic()
     deadline = None if bounds.seconds is None else began + bounds.seconds + _SECONDS_FOR_SHRINKING
-    result, failure, blocking = search_only(scenario, bounds, progress)
+    result, failure, blocking = search_only(scenario, bounds, progress, jobs)
     result.run_dir = str(folder)
     if failure:
         result.explain(failure, deadline, on_processes)
@@ -121,7 +122,7 @@ def explore(
 
 
 def search_only(
-    scenario: Scenario, bounds: Bounds, progress: Callable[[Exploration], None]
+    scenario: Scenario, bounds: Bounds, progress: Callable[[Exploration], None], jobs: int = 1
 ) -> Searched:
     """It shrinks nothing, and writes no file."""
     scenario = derive(scenario, latency=None)  # Every order is tried, whatever its times.
@@ -131,78 +132,78 @@ def search_only(
     result.left_out = left_out(scenario, faults, most, repairs)
     began, limit = time.monotonic(), bounds.memory or memory.usual_limit()
 
-    def report() -> None:
-        result.states, result.seconds = len(search.futures), round(time.monotonic() - began, 3)
+    def watch(tally: Tally, bytes_needed: int) -> None:
+        result.states, result.covered = tally.states, tally.covered
+        result.seconds = round(time.monotonic() - began, 3)
         progress(result)
         if bounds.seconds is not None and result.seconds > bounds.seconds:
             raise _OutOfTime
-        # A table that grows needs twice its size again, all at once.
-        if memory.in_use() + 2 * sys.getsizeof(search.futures) > limit:
+        if bytes_needed > limit:
             raise MemoryError
 
-    search = Search(Model(scenario, bounds.faults, bounds.repairs), report)
-    found = _search(search, bounds, result)
-    result.complete = result.stopped is None
-    result.seconds = round(time.monotonic() - began, 3)
-    failure = None
-    if found:
-        draft = to_scenario(scenario, found.path)
-        failure = Failure(scenario.seed, list(found.violations), found.error, [draft])
-    blocking = to_scenario(scenario, search.blocking) if search.blocking else None
-    return Searched(result, failure, blocking)
-
-
-def _search(search: Search, bounds: Bounds, result: Exploration) -> Found | None:
-    gc.disable()  # Nearly all that the search makes stays alive, so collecting only costs time.
-    try:
-        for count in range(bounds.max_faults + 1 if bounds.faults else 1):
-            search.cover(count)
-            if count == 0:
-                _judge_stalls(search)
-            if search.too_deep:
-                result.stopped = Stopped.DEPTH
-                break
-            result.covered = count
-    except Found as found:
+    with _without_collector():
+        tally, result.stopped = _search(scenario, bounds, jobs, watch)
+    failure, blocking = _failure(scenario, tally), tally.first_blocking()
+    if failure:
         result.stopped = Stopped.FAILURE
-        return found
-    except _OutOfTime:
-        result.stopped = Stopped.TIME
-    except MemoryError:
-        result.stopped = Stopped.MEMORY
-    except KeyboardInterrupt:
-        result.stopped = Stopped.INTERRUPTED
+    result.states, result.covered = tally.states, tally.covered
+    result.complete = tally.is_complete and result.stopped is None
+    result.seconds = round(time.monotonic() - began, 3)
+    return Searched(result, failure, blocking.added_to(scenario) if blocking else None)
+
+
+@contextmanager
+def _without_collector() -> Iterator[None]:
+    """Nearly all that a search makes stays alive until it ends, so collecting only costs time."""
+    gc.disable()
+    try:
+        yield
     finally:
-        result.states = len(search.futures)
-        search.futures.clear()  # Makes room for shrinking, and spares the collector.
         gc.enable()
+
+
+def _search(
+    scenario: Scenario, bounds: Bounds, jobs: int, watch: Callable[[Tally, int], None]
+) -> tuple[Tally, Stopped | None]:
+    """The model is garbage once this returns, so the collector passes over it only once."""
+    model = Model(scenario, bounds.faults, bounds.repairs)
+    searcher, tally = Searcher(model), Tally(model.fault_places(), bounds.max_faults)
+    try:
+        _settle(searcher, tally, jobs, partial(watch, tally))
+    except _OutOfTime:
+        return tally, Stopped.TIME
+    except MemoryError:
+        return tally, Stopped.MEMORY
+    except KeyboardInterrupt:
+        return tally, Stopped.INTERRUPTED
+    finally:
+        searcher.forget()  # Makes room for shrinking.
+    return tally, Stopped.DEPTH if tally.too_deep else None
+
+
+def _settle(searcher: Searcher, tally: Tally, jobs: int, watch: Callable[[int], None]) -> None:
+    """The runs with no fault are always searched here. Forks inherit what that has worked out."""
+
+    def note(report: Report) -> None:
+        tally.note(report)
+        if not report.done:
+            watch(report.memory)
+
+    while placement := tally.take():
+        searcher.search(placement, note)
+        if jobs > 1:
+            search_in_forks(searcher, tally, jobs, watch)
+
+
+def _failure(scenario: Scenario, tally: Tally) -> Failure | None:
+    """Raises `ProtocolError` if a role did what the search cannot follow."""
+    report = tally.first_failed()
+    if report and report.failure:
+        script, violations, error = report.failure
+        return Failure(scenario.seed, violations, error, [script.added_to(scenario)])
+    if report and report.error:
+        raise report.error
     return None
-
-
-def _judge_stalls(search: Search) -> None:
-    """Raises `Found` if a time-out that no fault has caused aborts a transaction.
-
-    The search has no clock, so it cannot tell which timer would fire first. Wherever a fault-free
-    run is quiescent with a transaction that should have committed, the simulator takes over.
-    """
-    for quiescent in search.quiescent:
-        if not _has_stalled(search.model, quiescent):
-            continue
-        search.report()
-        path = search.path_to(quiescent)
-        trial = attempt(to_scenario(search.model.scenario, path))
-        if trial and Property.NON_TRIVIALITY in trial.symptoms:
-            raise Found(path, trial.violations)
-
-
-def _has_stalled(model: Model, state: State) -> bool:
-    observers = [node.local.observer for node in nodes_of(state)]
-    for txn in model.started(state):
-        known = [observer.facts[txn.id] for observer in observers if txn.id in observer.facts]
-        has_committed = any(Outcome.COMMIT in facts.decisions for facts in known)
-        if not (has_committed or txn.veto or txn.id in environment_of(state).excused):
-            return True
-    return False
 
 
 def _write_blocking(draft: Scenario, result: Exploration, deadline: float | None) -> None:

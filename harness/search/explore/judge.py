@@ -27,6 +27,9 @@ class Judge:
         self._safe: set[tuple[object, ...]] = set()
         self._rounds: dict[State, State] = {}
 
+    def forget(self) -> None:
+        self._rounds.clear()
+
     def safety(self, state: State) -> list[Violation]:
         knowledge = tuple([node.local.knowledge for node in nodes_of(state)])
         if knowledge in self._safe:

@@ -5,7 +5,7 @@ Nodes are known by their indices. A site is a set of nodes that crash together.
 
 from collections.abc import Collection, Hashable, Iterable, Iterator
 from functools import cache
-from itertools import chain, combinations, combinations_with_replacement
+from itertools import chain, combinations
 from operator import attrgetter
 
 from actors.core.steps import Input, Verb
@@ -48,6 +48,8 @@ class Model:
             frozenset(map(scenario.names.index, scenario.site_of(name))) for name in scenario.names
         ]
         """The site of each node."""
+        self.placements_are_disjoint = set(faults) <= set(CRASHES)
+        """No state belongs to two placements of faults, since a node's state counts its crashes."""
         self._faults = faults
         self._crashes = [do for do in CRASHES if do in faults]
         self._only_crashes = not set(faults).intersection(_AT_A_NODE).difference(CRASHES)
@@ -80,12 +82,12 @@ class Model:
         excused = frozenset(txn.id for txn in self.scenario.transactions if faults)
         return self.states.initial(ready, faults=faults, urgent=tuple(urgent), excused=excused)
 
-    def plans(self, count: int) -> Iterator[tuple[int, ...]]:
-        """The ways to share so many faults among the places: each site, and the network."""
+    def fault_places(self) -> list[int]:
+        """Where its kinds of fault can strike: the network, and each site."""
         places = [NETWORK] if any(do in self._faults for do in _IN_THE_NETWORK) else []
         if any(do in self._faults for do in _AT_A_NODE):
             places += dict.fromkeys(self._places)
-        return combinations_with_replacement(places, count)
+        return places
 
     def may_fail(self, state: State, node: int) -> bool:
         faults = environment_of(state).faults
@@ -210,7 +212,7 @@ class Model:
                 yield Move(event), self._without_unordered(state, event)
 
     def _with_unordered(self, state: State, events: Iterable[Event]) -> State:
-        unordered = sorted((*environment_of(state).unordered, *events), key=attrgetter("bit"))
+        unordered = sorted((*environment_of(state).unordered, *events), key=attrgetter("order"))
         return self.states.changed(state, unordered=tuple(unordered))
 
     def _without_unordered(self, state: State, event: Event) -> State:

@@ -88,7 +88,7 @@ def _renumbered(step: Step, earlier: int) -> Step:
 
 
 def _take_excuses(facts: Facts) -> bool:
-    """With no clock, any timer may fire first. `exploration` sees to those that had no cause."""
+    """With no clock, any timer may fire first. `stalls` sees to those that had no cause."""
     had_any = facts.excused or facts.said_no or facts.timed_out is not None
     facts.excused, facts.said_no, facts.timed_out = False, False, None
     return had_any

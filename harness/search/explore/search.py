@@ -11,7 +11,7 @@ from harness.checks.rules import Rules
 from harness.search.explore.judge import EndlessError, Judge
 from harness.search.explore.model import Model
 from harness.search.explore.reduction import Reduction
-from harness.search.explore.state import ANYWHERE, Delivery, Move, State, environment_of, nodes_of
+from harness.search.explore.state import Delivery, Move, State, environment_of, nodes_of
 
 _EVERYTHING = -1
 """The set of all nodes or events. It is the future of a state that is still being explored."""
@@ -53,34 +53,54 @@ class Search:
         self._reduction = Reduction(model)
         self._interned_futures: dict[int, int] = {}
         self._endings: set[Hashable] = set()
+        self._first_ranks: dict[Delivery, int] = {}
+        self._forgotten = 0
         self._frontier: deque[State] = deque()
         self._origin: State | None = None
         self._stack: list[tuple[Move, State]] = []
 
-    def cover(self, count: int) -> None:
-        """Explore all runs with up to so many faults. Raises `Found`."""
+    @property
+    def states(self) -> int:
+        """How many it has visited."""
+        return self._forgotten + len(self.futures)
+
+    def forget(self) -> None:
+        """Drop the states seen so far. One that is met again will be explored again."""
+        self._forgotten += len(self.futures)
+        self.futures.clear()
+        self.quiescent.clear()
+        self._judge.forget()
+
+    def cover_placement(self, places: tuple[int, ...]) -> None:
+        """Explore all runs whose faults strike at these places. Raises `Found`."""
         limit = sys.getrecursionlimit()
         sys.setrecursionlimit(limit + 5 * _DEEPEST)
         try:
-            for plan in self.model.plans(count) if self._reduce else [(ANYWHERE,) * count]:
-                self._origin = None
-                start = self.model.start(plan)
-                self._stack = [(Move(), start)]
-                self._visit(start)
-                self._stack = []
-                while self._frontier:
-                    self._origin = self._frontier.popleft()
-                    self._try_all(self.model.quiescent_moves(self._origin))
+            self._origin = None
+            start = self.model.start(places)
+            self._stack = [(Move(), start)]
+            self._visit(start)
+            self._stack = []
+            while self._frontier:
+                self._origin = self._frontier.popleft()
+                self._try_all(self.model.quiescent_moves(self._origin))
         except EndlessError as endless:
             raise Found(self._path(), [], f"the protocol runs on and on: {endless}") from None
         finally:
             sys.setrecursionlimit(limit)
+            self._reset_ranks()
+
+    def _reset_ranks(self) -> None:
+        """What one placement has taught must not change the order in which another is searched."""
+        for delivery, rank in self._first_ranks.items():
+            delivery.rank = rank
+        self._first_ranks.clear()
 
     def _visit(self, state: State) -> int:
         """Explore a new state, and return its future."""
         futures, model, env = self.futures, self.model, environment_of(state)
         futures[state] = _EVERYTHING
-        if not len(futures) % _STATES_BETWEEN_REPORTS:
+        if not (self._forgotten + len(futures)) % _STATES_BETWEEN_REPORTS:
             self.report()
         if len(self._stack) > _DEEPEST:
             self._judge.drain(state)
@@ -122,6 +142,7 @@ class Search:
             smaller = reduction.persistent_set(state, delivery, own)
             if not smaller & ~persistent:  # It is a subset.
                 persistent = smaller
+            self._first_ranks.setdefault(delivery, delivery.rank)
             delivery.rank += smaller.bit_count()
         return future | self._try_optional(state, persistent)
 

@@ -6,6 +6,7 @@ fault there is written just before the submission.
 
 from collections import defaultdict, deque
 from dataclasses import replace
+from typing import NamedTuple
 
 from actors.core.steps import OUTPUTS, Verb
 from faults.kinds import KINDS, Do, Fault
@@ -19,13 +20,28 @@ from harness.search.explore.search import Path
 from harness.search.explore.state import Move, State, environment_of
 
 
+class Script(NamedTuple):
+    """What a path adds to a scenario. It names no class of the protocol, so it can be pickled."""
+
+    transactions: list[Transaction]
+    faults: list[Fault]
+    schedule: list[Trigger]
+
+    def added_to(self, scenario: Scenario) -> Scenario:
+        return derive(skeleton(scenario), **self._asdict())
+
+
 def to_scenario(scenario: Scenario, path: Path) -> Scenario:
+    return to_script(scenario, path).added_to(scenario)
+
+
+def to_script(scenario: Scenario, path: Path) -> Script:
     translation = _Translation(scenario)
     state = path.start
     for move, after in path.moves:
         translation.add(state, move)
         state = after
-    return translation.scenario()
+    return translation.script()
 
 
 class _Translation:
@@ -44,7 +60,7 @@ class _Translation:
         self._held: dict[tuple[int, object], deque[int]] = defaultdict(deque)
         """For each message, the indexes of the faults that hold it or a copy back."""
 
-    def scenario(self) -> Scenario:
+    def script(self) -> Script:
         faults = []
         for fault in self._faults:  # What was held back for good is as good as lost.
             if fault.do == Do.DELAY and not fault.until:
@@ -57,8 +73,7 @@ class _Translation:
         for txn in self._scenario.transactions:
             if not txns or not (txn.local or txn.home in coordinators_of(txns)):
                 txns.append(self._started_now(txn))
-        bare = skeleton(self._scenario)
-        return derive(bare, transactions=txns, faults=faults, schedule=self._schedule)
+        return Script(txns, faults, self._schedule)
 
     def add(self, state: State, move: Move) -> None:
         event, reaction = move.event, move.reaction
@@ -138,7 +153,8 @@ class _Translation:
 
     def _started_now(self, txn: Transaction) -> Transaction:
         ops = tuple((database, op) for database, ops in txn.work.items() for op in ops)
-        return replace(txn, ops=ops, after=self._last, at=None if self._last else 0.0)
+        at = None if self._last else 0.0
+        return replace(txn, ops=ops, after=self._last, at=at, work={}, cast=())
 
 
 def _message_key(event: Event) -> tuple[int, object]:

@@ -20,7 +20,8 @@ from harness import ProtocolError, load
 from harness.search.explore.events import ABANDON, RECOVER
 from harness.search.explore.model import Model
 from harness.search.explore.plain import NotPlainError, Snapshots, fingerprint
-from harness.search.explore.search import Found, Search
+from harness.search.explore.search import Found
+from tests.support import searches
 from tests.support.transfers import OPS, transfer
 
 ONE = {"databases": {"a": {}}, "transactions": [{"ops": OPS[:1]}]}
@@ -53,10 +54,7 @@ class Secretive:
 
 
 def searched(scenario, faults=("kill",)):
-    search = Search(Model(load(scenario), faults, repairs=True), lambda: None)
-    for count in range(2):
-        search.cover(count)
-    return search
+    return searches.searched(Model(load(scenario), faults, repairs=True), 1)
 
 
 def different_values():
@@ -187,7 +185,7 @@ def test_a_node_put_together_from_shared_parts_does_what_a_whole_host_does(proto
     """Random inputs and kills, with checkpoints at every length of the log."""
     scenario = load(transfer(protocol=protocol, **RIVALS) | {"checkpoint-every": every})
     model, dice, kinds = Model(scenario, [], repairs=True), random.Random(every), set()
-    Search(model, lambda: None).cover(0)
+    searches.searched(model, 0)
     nodes, events = model.local_states, model.local_states.events
     for local in [*nodes.unborn()] * 8:
         inputs = list(events.among(events.inboxes[local.index]))

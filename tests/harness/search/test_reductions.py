@@ -11,11 +11,12 @@ from harness import load
 from harness.running.expectations import unplayed
 from harness.scenario.write import to_toml
 from harness.search.explore.model import FAULTS, Model
-from harness.search.explore.search import Found, Search
+from harness.search.explore.search import Found
 from harness.search.explore.state import environment_of, nodes_of
 from harness.search.explore.to_scenario import to_scenario
 from harness.search.trial import attempt
 from tests.support import broken_protocols as roles
+from tests.support.searches import searched
 from tests.support.sweeps import sized
 from tests.support.traces import triggers
 from tests.support.transfers import OPS, VARIANTS, fault, simulated, transfer
@@ -27,13 +28,6 @@ RIVALS = TWO | {"clients": 2, "transactions": [{"ops": OPS[:2]}, {"ops": OPS[:1]
 SLIPPING = {"clients": 2, "transactions": [{"ops": OPS[:1]}, {"ops": OPS[:1], "local": True}]}
 PRESUMES = {"protocol": "presumed-abort"}
 HARMLESS = [kind for kind in FAULTS if kind != "partition"]
-
-
-def searched(model, count, reduce=True):
-    search = Search(model, lambda: None, reduce)
-    for faults in range(count + 1):
-        search.cover(faults)
-    return search
 
 
 def quiescent_states(search):
@@ -98,10 +92,9 @@ def test_both_searches_need_the_same_number_of_faults_to_find_a_flaw(register, r
     model = Model(load(transfer(protocol=register(role), **TWO)), [kind], repairs=True)
 
     def needed(reduce):
-        search = Search(model, lambda: None, reduce)
         for count in range(2):
             try:
-                search.cover(count)
+                searched(model, count, reduce)
             except Found:
                 return count
         return None
