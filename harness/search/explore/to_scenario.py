@@ -1,7 +1,7 @@
 """A path of the search, written as a scenario whose schedule lists every input.
 
-One moment has no name: the one just after a local transaction has begun to wait for a lock. A
-fault there is written just before the submission.
+One moment has no name: the one just after work has begun to wait for a lock. A fault there is
+written just before the work begins, so a crash there has no execution to abort in the replay.
 """
 
 from collections import defaultdict, deque

@@ -10,7 +10,7 @@ from actors.protocols.two_phase.participant import Participant
 from harness import load
 from harness.running.expectations import unplayed
 from harness.scenario.write import to_toml
-from harness.search.explore.model import FAULTS, Model
+from harness.search.explore.model import CRASHES, FAULTS, Model
 from harness.search.explore.search import Found
 from harness.search.explore.state import environment_of, nodes_of
 from harness.search.explore.to_scenario import to_scenario
@@ -155,7 +155,22 @@ def test_any_path_of_the_search_can_be_replayed_by_the_simulator(
             found = node.local.observer
             for txn, facts in found.facts.items():
                 replayed = findings.checker.observers[found.node].about(txn)
-                assert facts.decisions.keys() <= replayed.decisions.keys(), to_toml(draft)
+                missing = facts.decisions.keys() - replayed.decisions.keys()
+                if (found.node, txn) in crashed_while_waiting(path):
+                    missing -= {"abort"}  # In the replay that work has not begun.
+                assert not missing, to_toml(draft)
+
+
+def crashed_while_waiting(path):
+    """Each node that crashes at the one moment that no trigger names, with the work that waits."""
+    last = None
+    for move, _ in path.moves:
+        is_idle_crash = move.fault in CRASHES and not move.event
+        took_work = last and (last.verb, last.kind) == ("recv", Kind.WORK)
+        if is_idle_crash and took_work and last.node == move.reaction.after.observer.node:
+            yield last.node, last.txn
+        if move.reaction and move.reaction.steps:
+            last = move.reaction.steps[-1]
 
 
 class PollsItself(Participant):
