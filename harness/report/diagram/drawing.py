@@ -137,7 +137,10 @@ def _remark(diagram: Diagram, symbol: Symbol) -> str:
         )
     if symbol.lost and symbol.step.verb == Verb.LOG:
         return "lost in a crash"
-    return "damaged later by a fault" if symbol.damaged else symbol.line.remark
+    if symbol.damaged:
+        return "damaged later by a fault"
+    is_in_body = symbol.line.remark == sql_in(symbol.step)
+    return "" if is_in_body else symbol.line.remark
 
 
 def _tall(element: Element, height: int) -> Element:

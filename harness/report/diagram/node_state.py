@@ -59,6 +59,11 @@ def histories(
     return found
 
 
+def has_damaged_record(log: wal.Contents) -> bool:
+    """A node with no log, such as a real program, reads as one whose header is damaged."""
+    return bool(log.damage and log.offsets[0])
+
+
 def _in_words(span: Span) -> Iterator[tuple[str, str, str]]:
     if span.condition is Condition.DOUBT:
         yield span.node, "in doubt", span.txn
@@ -135,7 +140,7 @@ class NodeHistory:
             for number, entry in enumerate(stored.entries, stored.base + 1):
                 if number <= last or not first:
                     self._add(LogRecord(number, entry.kind, entry.txn, 0, 0))
-            if stored.damage and (stored.last < last or not first):
+            if has_damaged_record(stored) and (stored.last < last or not first):
                 self._add(LogRecord(stored.last + 1, "unreadable", "", 0, 0))
 
     def _add(self, record: LogRecord) -> None:

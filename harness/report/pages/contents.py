@@ -12,6 +12,7 @@ from harness.errors import ScenarioError
 from harness.history.folder import FINDINGS, RESULT_FILE
 from harness.report import program, verdict
 from harness.report.comparison import Comparison, Table, bounds_of, cell_title, page_table
+from harness.report.diagram.node_state import has_damaged_record
 from harness.report.pages import terms
 from harness.report.pages.charts import Figure, figure
 from harness.report.run import counted_nodes
@@ -80,7 +81,7 @@ class Contents:
         """Those whose data the result leaves out, since a log is damaged."""
         if not (self.run and self.run.result):
             return []
-        damaged = {node for node, log in self.run.logs.items() if log.damage}
+        damaged = {node for node, log in self.run.logs.items() if has_damaged_record(log)}
         databases = {name for node, name in self.run.databases().items() if node in damaged}
         return sorted(databases - self.run.result.data.keys())
 

@@ -8,6 +8,8 @@ from pathlib import Path
 import pytest
 
 import harness
+from actors.core import tracefile
+from actors.core.steps import Step
 from harness.report.stored import read_run
 from tests.harness.report.conftest import NARROW_WINDOW, STORED, WIDE_WINDOW, rendered
 from tests.support.broken_protocols import Flawed, TellsNobody
@@ -260,6 +262,15 @@ def test_a_record_is_shown_as_damaged_from_the_fault_on(show, stored):
         page.locator(".body .step", has_text=later).locator("text").last.click()
         assert panel(page).endswith("on disk 3 prepared t1 damaged")
     assert "data of b cannot be read" in " ".join(page.inner_text("main").split())
+
+
+def test_a_node_that_keeps_no_log_is_shown_with_none(show, stored):
+    folder = stored(transfer())
+    (folder / "nodes/a/log").unlink()
+    (folder / "nodes/a/trace").write_bytes(tracefile.pack([Step("a", "note", "exits", clock=1)]))
+    page = show(folder)
+    step(page, "a exits").click()
+    assert panel(page).endswith("a after this step is running state none")
 
 
 @WINDOWS

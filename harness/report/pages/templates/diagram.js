@@ -83,7 +83,7 @@ class Diagram {
 
   // The names stick to the top of the diagram's box, and to the window's once the box has passed it.
   pinNames() {
-    const hidden = Math.max(0, -this.scroller.getBoundingClientRect().top);
+    const hidden = Math.max(0, -this.scroller.getBoundingClientRect().top - this.scroller.clientTop);
     this.heads.style.top = `${hidden}px`;
   }
 
@@ -282,7 +282,7 @@ function describe(step, steps, nodes) {
   for (const [node, moment] of subjects) {
     const [history, records] = nodes.get(node);
     const section = html("details", "", html("summary", "", `${node} after this step`), stateAt(history, moment));
-    section.append(html("h3", "", "Its log"), logAt(records, moment));
+    if (records.length) section.append(html("h3", "", "Its log"), logAt(records, moment));
     section.open = node === subjects[0][0];
     parts.push(section);
   }
