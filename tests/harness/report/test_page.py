@@ -266,8 +266,11 @@ def test_a_record_is_shown_as_damaged_from_the_fault_on(show, stored):
 
 def test_a_node_that_keeps_no_log_is_shown_with_none(show, stored):
     folder = stored(transfer())
+    trace = folder / "nodes/a/trace"
+    steps = tracefile.pack(list(tracefile.read(trace)))
+    header = trace.read_bytes().removesuffix(steps)
+    trace.write_bytes(header + tracefile.pack([Step("a", "note", "exits", clock=1)]))
     (folder / "nodes/a/log").unlink()
-    (folder / "nodes/a/trace").write_bytes(tracefile.pack([Step("a", "note", "exits", clock=1)]))
     page = show(folder)
     step(page, "a exits").click()
     assert panel(page).endswith("a after this step is running state none")
