@@ -90,17 +90,17 @@ def flag_key(name: str, meaning: str, attribute: str = "") -> Key:
 
 
 # The keys that several families of kinds share. Any other is declared beside its kind.
-BEFORE = _step("before", "Strike just before this step.")
-AFTER = _step("after", "Strike just after this step.")
-AT = duration_key("at", "Strike at this time, counted from when all nodes are up.", "at")
+BEFORE = _step("before", "Fire just before this step.")
+AFTER = _step("after", "Fire just after this step.")
+AT = duration_key("at", "Fire at this time, counted from when all nodes are up.", "at")
 FOR = duration_key("for", "How long it lasts.", "duration")
 ALONE = flag_key("alone", "Spare the rest of the node's site.", "alone")
-ON = _step("on", "The send of the message that it strikes.")
+ON = _step("on", "The send of the message that it affects.")
 UNTIL = _step("until", "Hold the message until after this step.", "until")
 NODE = Key(
     "node",
     Form.NODE,
-    "The node that it strikes, or a database for all of its processes.",
+    "The node that it affects, or a database for all of its processes.",
     example='"coordinator"',
     default="",
     attribute="node",

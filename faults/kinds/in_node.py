@@ -13,7 +13,7 @@ from faults.kinds.kind import Draw, InvalidFault, Kind, Topology
 TXN = Key(
     "txn",
     Form.TRANSACTION,
-    "The transaction that it strikes. By default that of the step.",
+    "The transaction that it affects. By default that of the step.",
     example='"t1"',
     default="",
     attribute="txn",

@@ -12,7 +12,6 @@ from harness.api import keywords
 from harness.api.comparison import Comparison, Row
 from harness.api.keywords import Duration, Names, Place, in_python_terms
 from harness.errors import ScenarioError
-from harness.extensions.naming import entry_points, names_a_protocol
 from harness.history.folder import DEFAULT_PARENT
 from harness.report.saving import add_page
 from harness.search.check.result import CheckResult
@@ -126,10 +125,7 @@ def soak(
         out=out,
     )
     wants_page = _wants_page(report)
-    name = None if target is None else keywords.target(target)
-    if name and protocol is None and (names_a_protocol(name) or name in entry_points()):
-        name, flags["protocol"] = None, name
-    result = soak_command(name, **flags)
+    result = soak_command(None if target is None else keywords.target(target), **flags)
     return _finished(result, result.interrupted, wants_page)
 
 

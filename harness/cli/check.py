@@ -16,7 +16,7 @@ def check(
         str,
         Argument(
             metavar="TARGET",
-            help="A protocol's name, FILE.py:CLASS, or a scenario.",
+            help="A protocol's name, FILE.py:CLASS, or a scenario, which may be that of a program.",
             autocompletion=completion.protocols,
         ),
     ],
@@ -24,9 +24,10 @@ def check(
         str, Option("--for", metavar="DURATION", help="Stop after this long.")
     ] = "30s",
     faults: SurvivableFaults = None,
-    seed: Annotated[int, Option(metavar="N", help="For the random runs.")] = 0,
+    seed: Annotated[int, Option(metavar="N", help="The seed of the random runs.")] = 0,
     jobs: Annotated[
-        int | None, Option(metavar="N", help="Local processes. By default, one for each core.")
+        int | None,
+        Option(metavar="N", help="Search in this many processes. By default, one a core."),
     ] = None,
     cluster: Cluster = None,
     waive: Waive = None,

@@ -22,22 +22,31 @@ def compare(
             autocompletion=completion.protocols,
         ),
     ] = None,
-    databases: Annotated[int, Option(metavar="N", help="How many take part.")] = 2,
+    databases: Annotated[int, Option(metavar="N", help="How many databases take part.")] = 2,
     faults: Annotated[
         str | None,
-        Option(metavar="KINDS", help="Search for what each of these kinds can do; see explore."),
+        Option(
+            metavar="KINDS",
+            help="Show the worst that each of these faults can do, like kill,partition.",
+        ),
     ] = None,
     autonomy: Annotated[
-        bool, Option("--autonomy", help="Show what each denies to a database, or imposes on it.")
+        bool,
+        Option("--autonomy", help="Show what each protocol forbids a database, or makes it do."),
     ] = False,
     network: Annotated[
-        str | None, Option(metavar="DURATION", help="One way. Adds how long the client waits.")
+        str | None,
+        Option(metavar="DURATION", help="The time of one message. Adds a column of latency."),
     ] = None,
-    disk: Annotated[str | None, Option(metavar="DURATION", help="One force. Likewise.")] = None,
+    disk: Annotated[
+        str | None,
+        Option(metavar="DURATION", help="The time of one forced write. Adds a column of latency."),
+    ] = None,
     max_faults: MaxFaults = 1,
     no_restart: NoRestart = False,
     duration: Annotated[
-        str, Option("--for", metavar="DURATION", help="The most time for one cell.")
+        str,
+        Option("--for", metavar="DURATION", help="With --faults: the time limit of each search."),
     ] = "1m",
     out: Out = Path(DEFAULT_PARENT),
     as_lines: Json = False,

@@ -16,7 +16,7 @@ def explore(
         str,
         Argument(
             metavar="FILE|NAME",
-            help="Its own faults and expectations are ignored.",
+            help="A scenario, like 2pc/commit. Its own faults and expectations are ignored.",
             autocompletion=completion.scenarios,
         ),
     ],
@@ -24,9 +24,10 @@ def explore(
         str | None,
         Option(
             metavar="KINDS",
-            help="Any of kill, power-off, drop, delay, duplicate, local-abort, store-error,"
-            " partition, and an early timeout or restart, with commas. Or all, or none."
-            " By default kill. A program has kill, disconnect and store-error, by default all.",
+            help="The faults to inject, like kill,drop, or all, or none. For a protocol: kill (the"
+            " default), power-off, drop, delay, duplicate, local-abort, store-error, partition,"
+            " and timeout and restart, which make those come early. For a program: kill,"
+            " disconnect and store-error, by default all.",
         ),
     ] = None,
     max_faults: MaxFaults = 1,
@@ -36,7 +37,9 @@ def explore(
     ] = None,
     max_memory: Annotated[
         str | None,
-        Option(metavar="SIZE", help="Stop short of this, like 4GB. By default, of what is free."),
+        Option(
+            metavar="SIZE", help="The memory limit, like 4GB. By default, most of what is free."
+        ),
     ] = None,
     require_complete: Annotated[
         bool, Option("--require-complete", help="Exit with 1 unless the search is complete.")

@@ -39,12 +39,14 @@ def list_(
 
 def log(
     run: Annotated[
-        Path, Argument(help="A run's folder, a log, or a node of the last run.")
+        Path, Argument(help="A run folder, a log file, or a node of the latest run.")
     ] = _LATEST,
-    node: Annotated[str | None, Argument(help="Without it, every node.")] = None,
+    node: Annotated[
+        str | None, Argument(help="Whose log to print. By default, every node's.")
+    ] = None,
     as_lines: Json = False,
 ) -> None:
-    """Print a node's log as text."""
+    """Print the nodes' write-ahead logs as text."""
     from harness.report.stored import no_verdict  # `indoubt run` starts without it.
 
     names_a_node = fold(str(run)) in map(fold, logs_of_run(_LATEST)) and not os.path.exists(run)

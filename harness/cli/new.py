@@ -9,7 +9,6 @@ from typer import Argument, Option
 
 from actors.core.protocol import Protocol
 from actors.core.vocabulary import Kind
-from actors.protocols import PROTOCOLS
 from harness.cli import completion
 from harness.errors import ScenarioError
 from harness.extensions.naming import named_protocol, seen_from
@@ -115,11 +114,13 @@ def _starter(protocol: Protocol, reference: str, folder: Path) -> str:
 
 
 def new(
-    file: Annotated[Path | None, Argument(help="Without it, the scenario is printed.")] = None,
+    file: Annotated[
+        Path | None, Argument(help="The file to write. By default it is printed.")
+    ] = None,
     protocol: Annotated[
         str,
         Option(
-            help=f"FILE.py:CLASS, or one of: {', '.join(PROTOCOLS)}.",
+            help="A name from `indoubt list protocols`, or FILE.py:CLASS.",
             autocompletion=completion.protocols,
         ),
     ] = "2pc",

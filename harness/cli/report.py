@@ -18,17 +18,22 @@ _SUFFIXES = {".html": "html", ".htm": "html", ".svg": "svg", ".mmd": "mermaid"}
 
 def report(
     run: Annotated[
-        Path, Argument(help="The folder of a run or a search. Of an --out folder, the newest.")
+        Path, Argument(help="A run folder, or a folder of them, of which the newest is taken.")
     ] = Path(DEFAULT_PARENT),
     out: Annotated[
         Path | None,
-        Option("--out", "-o", metavar="FILE", help="By default in that folder. - prints it."),
+        Option(
+            "--out",
+            "-o",
+            metavar="FILE",
+            help="The file to write, or - to print. By default in the run folder.",
+        ),
     ] = None,
     form: Annotated[
         str | None,
         Option(
             "--format",
-            help=f"{', '.join(_FILES)}. By default as FILE ends, or html.",
+            help=f"{', '.join(_FILES)}. By default that of FILE's suffix, or html.",
             autocompletion=among(_FILES.keys),
         ),
     ] = None,

@@ -32,18 +32,21 @@ def run(
         list[str],
         Argument(
             metavar="FILE|FOLDER|NAME...",
-            help="A NAME is like 2pc/commit.",
+            help="Scenario files, folders of them, or shipped ones like 2pc/commit.",
             autocompletion=completion.scenarios,
         ),
     ],
     runtime: Annotated[
         str | None,
         Option(
-            help=f"{', '.join(RUNTIMES)}. By default process, or lockstep for a schedule.",
+            help=f"What runs the nodes: {', '.join(RUNTIMES)}. By default process, or lockstep if"
+            " the scenario has a schedule.",
             autocompletion=completion.runtimes,
         ),
     ] = None,
-    seed: Annotated[int | None, Option(help="Replaces the scenario's seed.")] = None,
+    seed: Annotated[
+        int | None, Option(metavar="N", help="Use this seed in place of the scenario's.")
+    ] = None,
     waive: Waive = None,
     out: Out = Path(DEFAULT_PARENT),
     as_lines: Json = False,

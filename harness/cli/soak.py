@@ -16,32 +16,42 @@ def soak(
     target: Annotated[
         str | None,
         Argument(
-            metavar="FILE|NAME",
-            help="Gives the protocol and the databases.",
+            metavar="TARGET",
+            help="A protocol's name, FILE.py:CLASS, or a scenario whose protocol and databases"
+            " to use.",
             autocompletion=completion.scenarios,
         ),
     ] = None,
     protocol: Annotated[
         str | None,
-        Option(metavar="P", help="In place of a file.", autocompletion=completion.protocols),
+        Option(
+            metavar="NAME",
+            help="A protocol, in place of TARGET.",
+            autocompletion=completion.protocols,
+        ),
     ] = None,
     duration: Annotated[
-        str | None, Option("--for", metavar="DURATION", help="By default 1m.")
+        str | None, Option("--for", metavar="DURATION", help="Stop after this long. By default 1m.")
     ] = None,
     runs: Annotated[
-        int | None, Option(metavar="N", help="So many seeds, a short run each.")
+        int | None, Option(metavar="N", help="In place of --for: this many short runs, one a seed.")
     ] = None,
     faults: SurvivableFaults = None,
-    databases: Annotated[int | None, Option(metavar="N", help="With --protocol.")] = None,
-    clients: Annotated[int, Option(metavar="N", help="Transactions at a time.")] = 4,
+    databases: Annotated[
+        int | None, Option(metavar="N", help="How many databases, if no scenario gives them.")
+    ] = None,
+    clients: Annotated[int, Option(metavar="N", help="How many transactions run at a time.")] = 4,
     timeout: Annotated[
-        str | None, Option(metavar="DURATION", help="The length of every timer.")
+        str | None, Option(metavar="DURATION", help="How long a node waits before it times out.")
     ] = None,
     runtime: Annotated[
-        str, Option(help=", ".join(RUNTIMES), autocompletion=completion.runtimes)
+        str,
+        Option(
+            help=f"What runs the nodes: {', '.join(RUNTIMES)}.", autocompletion=completion.runtimes
+        ),
     ] = "process",
     seed: Annotated[int, Option(metavar="N", help="The first seed.")] = 0,
-    jobs: Annotated[int, Option(metavar="N", help="Local processes that share the seeds.")] = 1,
+    jobs: Annotated[int, Option(metavar="N", help="Search in this many processes.")] = 1,
     cluster: Cluster = None,
     waive: Waive = None,
     out: Out = Path(DEFAULT_PARENT),

@@ -50,7 +50,9 @@ def remarks(judgement: Judgement) -> list[str]:
             lines.append(f"the rows of {name} are not held against the program: {why}")
     for number in () if judgement.violations else trial.strayed:
         meant, struck = trial.scenario.faults[number].database, trial.fired[number].database
-        lines.append(f"the step of fault {number + 1} kept going to {struck}, and not to {meant}")
+        lines.append(
+            f"fault {number + 1} was meant for {meant}, but its step kept going to {struck}"
+        )
     recover = trial.last("recover")
     if recover and recover.exit and recover.exit.code and not recover.is_overdue:
         lines.append(f"`recover` never succeeded: at last it {recover.ending}")

@@ -4,19 +4,13 @@ import shlex
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from harness.report.run import show_closing, show_violation
+from harness.report.run import left_out_lines, show_closing, show_violation
 from harness.report.terminal import say, wrapped
-from harness.report.verdict import Grade, Verdict, failure, left_out, violation_text
-from harness.search.explore.exploration import Stopped
+from harness.report.verdict import Grade, Verdict, failure, violation_text, why_stopped
 from harness.search.programs.result import ProgramCheck, ProgramSearch
 from harness.words.phrases import counted, listing
 
 _MOST_UNFIRED = 5
-_WHY_STOPPED = {
-    Stopped.TIME: "The time ran out",
-    Stopped.INTERRUPTED: "It was interrupted",
-    Stopped.FAILURE: "It stopped at the first failure",
-}
 
 
 def of_search(result: ProgramSearch) -> Verdict:
@@ -46,8 +40,8 @@ def notes(result: ProgramSearch) -> list[str]:
 def replays(violation: Mapping[str, Any]) -> str:
     tries, failures = violation["replays"], violation["failed_replays"]
     if not tries:
-        return "not replayed"
-    return f"it failed so in {failures} of {counted(tries, 'replay')}"
+        return "its counterexample was not replayed"
+    return f"its counterexample failed in {failures} of {counted(tries, 'replay')}"
 
 
 def show_found(violation: Mapping[str, Any]) -> None:
@@ -61,9 +55,9 @@ def show_found(violation: Mapping[str, Any]) -> None:
 def show_search(label: str, result: ProgramSearch) -> None:
     extent = f"{counted(len(result.steps), 'step')}, {counted(result.trials, 'trial')}"
     say(f"{label}: program, {extent}, {result.seconds:.1f} s\n")
-    paragraphs = [coverage(result), *([left_out(result.left_out)] if result.ok else [])]
-    for paragraph in paragraphs:
-        say("\n".join([*wrapped(paragraph, "  "), ""]))
+    say("\n".join([*wrapped(coverage(result), "  "), ""]))
+    if result.ok:
+        say("\n".join([*left_out_lines(result.left_out), ""]))
     for violation in result.violations:
         say(f"  {violation['property']}: {replays(violation)}. To see it again:")
         say(f"      indoubt run {shlex.quote(violation['counterexample'])}\n")
@@ -73,13 +67,13 @@ def show_search(label: str, result: ProgramSearch) -> None:
 def _coverage(result: ProgramSearch) -> Iterator[str]:
     covered = result.covered_faults
     if covered is None:
-        yield "Not even the run with no fault has ended."
+        yield "Not even the trial with no fault has ended."
     elif not covered or not result.bounds["faults"]:
-        yield "Only the run with no fault is covered."
+        yield "Only the trial with no fault is covered."
     else:
         kinds = listing(result.bounds["faults"])
-        yield f"Every step was failed, with up to {counted(covered, 'fault')} ({kinds}) in a trial."
+        yield f"Faults ({kinds}) were tried at every step, up to {covered} in a trial."
     if result.stopped and covered is not None and not result.complete:
-        yield f"{_WHY_STOPPED[result.stopped]}, among those with {counted(covered + 1, 'fault')}."
+        yield why_stopped(result.stopped, covered + 1, "trials")
     if result.ok and covered is not None:
-        yield "No trial broke a property."
+        yield "No trial violated a property."

@@ -2,7 +2,7 @@
 
 import textwrap
 from collections import Counter, deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 from typing import TypeVar
 
@@ -86,6 +86,15 @@ def show_closing(verdict: Verdict, place: str, remarks: Sequence[str] = ()) -> N
         say(f"  {remark}", "yellow")
     for reason in verdict.reasons:
         say(f"  {reason}", colour)
+
+
+def left_out_lines(bounds: Mapping[str, str]) -> Iterator[str]:
+    """What a search has not tried, as a list."""
+    yield "  Left out:"
+    for text in bounds.values():
+        first, *rest = wrapped(text, width=WIDTH - 4)
+        yield f"    - {first}"
+        yield from (f"      {line}" for line in rest)
 
 
 def counted_nodes(count: int, runtime: str) -> str:

@@ -5,12 +5,14 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from harness.report import program, verdict
-from harness.report.run import show_closing
+from harness.report.run import left_out_lines, show_closing
 from harness.report.stored import plain_toml, read_text
 from harness.report.terminal import WIDTH, columns, say, wrapped
+from harness.report.verdict import Verdict
 from harness.search.check.result import CheckResult, Covered
 from harness.search.explore.exploration import Exploration, Stopped
 from harness.search.programs.result import ProgramSearch
+from harness.search.shrink.finding import Finding
 from harness.search.soak.summary import Summary
 from harness.words.phrases import counted, listing
 
@@ -25,10 +27,8 @@ def show_check(result: CheckResult) -> None:
         return
     say(f"check: {result.protocol}, seed {result.seed}, {result.seconds:.1f} s")
     _show_figures(check_figures(result))
-    if result.counterexample:
-        replays = verdict.replays("fails", result.fails_on, result.replayed_on)
-        _show_file("shrunk", result.counterexample, replays)
-    show_closing(verdict.of_check(result), result.run_dir)
+    _show_counterexample(result)
+    show_closing(_without_repeats(verdict.of_check(result), result), result.run_dir)
 
 
 def show_soak(summary: Summary) -> None:
@@ -40,18 +40,15 @@ def show_soak(summary: Summary) -> None:
     _show_figures(soak_figures(summary))
     judged = verdict.of_soak(summary)
     if summary.failed_seed is not None:
-        say(f"  {'a steered run of ' if summary.steered else ''}seed {summary.failed_seed} failed")
-        for violation in judged.violations[:_MOST_VIOLATIONS]:
-            say(f"  {violation.sentence}", "red")
-        say()
+        subject = "A steered run of seed" if summary.steered else "Seed"
+        say(f"  {subject} {summary.failed_seed} failed.")
         if summary.counterexample:
-            replays = verdict.replays("fails", summary.fails_on, summary.replayed_on)
-            _show_file("shrunk", summary.counterexample, replays)
+            _show_counterexample(summary)
         elif summary.shrinking_cut_short:
             say("  No time was left to shrink it. The folder below has the evidence.\n")
         else:
             say("  The simulator does not reproduce it. The folder below has the evidence.\n")
-    show_closing(judged, summary.run_dir)
+    show_closing(_with_messages(judged), summary.run_dir)
 
 
 def show_exploration(label: str, result: Exploration) -> None:
@@ -61,28 +58,43 @@ def show_exploration(label: str, result: Exploration) -> None:
     say(f"{label}: {result.protocol}, {counted(result.states, 'state')}, {result.seconds:.1f} s\n")
     _show_paragraph(verdict.coverage(result))
     if result.stopped is not Stopped.FAILURE:
-        _show_paragraph(verdict.left_out(result.left_out))
+        say("\n".join([*left_out_lines(result.left_out), ""]))
     if result.blocking:
+        _show_paragraph(_description(result.blocking), end="")
         replays = verdict.replays("blocks", result.blocks_on, ["sim"])
-        _show_file("blocking", result.blocking, replays)
-    if result.counterexample:
-        replays = verdict.replays("fails", result.fails_on, result.replayed_on)
-        _show_file("shrunk", result.counterexample, replays)
-    show_closing(verdict.of_exploration(result), result.run_dir)
+        _show_file("That scenario", result.blocking, replays)
+    _show_counterexample(result)
+    show_closing(_without_repeats(verdict.of_exploration(result), result), result.run_dir)
+
+
+def _with_messages(judged: Verdict) -> Verdict:
+    """A soak's reasons only name the properties. Its violations say what happened as well."""
+    sentences = [violation.sentence for violation in judged.violations[:_MOST_VIOLATIONS]]
+    others = [text for text in judged.reasons if not any(s.startswith(text) for s in sentences)]
+    return judged._replace(reasons=[*sentences, *others])
+
+
+def _without_repeats(judged: Verdict, result: Finding) -> Verdict:
+    """An error in a role is in the counterexample's description, and then again in full."""
+    if result.counterexample and not result.violations and len(judged.reasons) > 1:
+        description = _description(result.counterexample)
+        return judged._replace(reasons=[text for text in judged.reasons if text != description])
+    return judged
 
 
 def check_figures(result: CheckResult) -> dict[str, str]:
     """The rows of a check's table, on the terminal and on its page."""
     if result.found_by:
-        effort = f"{counted(result.runs, 'random run')} and {counted(result.states, 'state')}"
-        return {"found by": f"{result.found_by}, after {effort}"}
+        done = {"random run": result.runs, "explored state": result.states}
+        effort = listing([counted(count, noun) for noun, count in done.items() if count])
+        return {"found by": f"{result.found_by}, after {effort}" if effort else result.found_by}
     fired = [kind for kind, count in result.faults.items() if count]
     faults = counted(sum(result.faults.values()), "fault")
     figures = {
         "random runs": f"{result.runs:,}, with {faults}{': ' if fired else ''}{', '.join(fired)}",
         "explored to the end": "\n".join(_explored(result.covered)),
         "steps never reached": _some(result.never_taken),
-        "left out": "; ".join(result.left_out.values()),
+        "left out": ";\n".join(result.left_out.values()),
     }
     return {title: text for title, text in figures.items() if text}
 
@@ -97,16 +109,21 @@ def _explored(covered: Sequence[Covered]) -> list[str]:
     groups: dict[str, list[str]] = {}
     for workload, texts in reach.items():
         groups.setdefault(" or ".join(texts), []).append(workload)
-    return [f"with {text}: {', '.join(workloads)}" for text, workloads in groups.items()]
+    return [
+        f"{counted(len(workloads), 'workload')} with {text}: {', '.join(workloads)}"
+        for text, workloads in groups.items()
+    ]
 
 
 def soak_figures(summary: Summary) -> dict[str, str]:
     """The rows of a soak's table, on the terminal and on its page."""
     outcomes = f"{summary.committed:,} committed, {summary.aborted:,} aborted"
     if rest := summary.transactions - summary.committed - summary.aborted:
-        outcomes += f", {rest:,} neither"
+        outcomes += f", {rest:,} split or undecided"
     cut_off = summary.unfinished_rounds
-    faults = ", ".join(f"{count:,} {do}" for do, count in summary.faults.items())
+    faults = ", ".join(f"{count:,} {do}" for do, count in summary.faults.items() if count)
+    if unfired := [do for do, count in summary.faults.items() if not count]:
+        faults += f"{'; ' if faults else ''}never fired: {', '.join(unfired)}"
     figures = {
         "transactions": f"{summary.transactions:,}: {outcomes}",
         "faults": f"{summary.faults_fired:,}: {faults}" if faults else "none asked for",
@@ -149,16 +166,26 @@ def _show_figures(figures: Mapping[str, str]) -> None:
     say("\n".join(["", *columns(rows), ""]))
 
 
-def _show_paragraph(text: str) -> None:
-    say("\n".join([*wrapped(text, "  "), ""]))
+def _show_paragraph(text: str, end: str = "\n") -> None:
+    say("\n".join(wrapped(text, "  ")) + end)
 
 
-def _show_file(title: str, path: str, replays: str) -> None:
+def _show_counterexample(result: Finding | Summary) -> None:
+    if result.counterexample:
+        replays = verdict.replays("fails", result.fails_on, result.replayed_on)
+        _show_file("The counterexample", result.counterexample, replays)
+
+
+def _show_file(subject: str, path: str, replays: str) -> None:
     document = plain_toml(read_text(Path(path)))
     sizes = [counted(len(document.get(key, ())), noun) for key, noun in _SIZES.items()]
     if schedule := document.get("schedule"):
-        sizes.append(counted(len(schedule), "ordered step"))
-    say(f"  {title}: {document.get('description', '')}")
+        sizes.append(f"a schedule of {counted(len(schedule), 'step')}")
+    say(f"  {subject} has {listing(sizes)}.")
     say(f"  {replays}")
-    say(f"  {listing(sizes)}. To see it on real processes:")
+    say("  To see it on real processes:")
     say(f"      indoubt run {shlex.quote(path)}\n")
+
+
+def _description(path: str) -> str:
+    return str(plain_toml(read_text(Path(path))).get("description", ""))

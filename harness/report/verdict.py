@@ -30,11 +30,11 @@ _ENDED_AS: dict[str, str] = {
     Outcome.UNDECIDED: "stayed undecided",
 }
 _WHY_STOPPED = {
-    "time": "The time ran out",
-    "memory": "It reached its memory limit",
-    "interrupted": "It was interrupted",
-    "failure": "It stopped at the first failure",
-    "depth": "Some runs were too long to follow",
+    "time": "The time ran out before all {runs} with {faults} were tried.",
+    "memory": "It reached its memory limit before all {runs} with {faults} were tried.",
+    "interrupted": "It was interrupted before all {runs} with {faults} were tried.",
+    "failure": "It stopped at the first failure, among the {runs} with {faults}.",
+    "depth": "Some {runs} with {faults} were too long to follow.",
 }
 
 
@@ -116,7 +116,7 @@ def _of_soak(summary: Summary) -> Verdict:
         violations = list(map(violation_text, summary.violations))
         return failure(f"The soak failed{where}", summary.problems, violations)
     work = counted(summary.transactions, "transaction")
-    headline = f"No property broke in {work} under {counted(summary.faults_fired, 'fault')}"
+    headline = f"No property was violated in {work} under {counted(summary.faults_fired, 'fault')}"
     if summary.interrupted:
         return Verdict(Grade.INCOMPLETE, f"{headline}, but the soak was interrupted.", status="ok")
     return Verdict(Grade.OK, f"{headline}.", status="ok")
@@ -132,7 +132,7 @@ def _of_exploration(result: Exploration) -> Verdict:
         return failure("The search failed", result.problems, violations)
     if result.complete:
         return Verdict(Grade.OK, coverage(result), status="ok  complete")
-    reason = f"nothing found so far: {counted(result.states, 'state')}, {_share_covered(result)}"
+    reason = f"nothing found so far: {counted(result.states, 'state')} explored"
     return Verdict(Grade.INCOMPLETE, coverage(result), [reason], status="INCOMPLETE")
 
 
@@ -148,7 +148,7 @@ def _of_check(result: CheckResult) -> Verdict:
     if result.interrupted:
         reason = "nothing found so far, but the check was interrupted"
         return Verdict(Grade.INCOMPLETE, f"In {work}, {reason}.", [reason], status="INCOMPLETE")
-    return Verdict(Grade.OK, f"No property broke in {work}.", status="ok")
+    return Verdict(Grade.OK, f"No property was violated in {work}.", status="ok")
 
 
 def waivers(waived: Mapping[str, str]) -> list[str]:
@@ -185,6 +185,12 @@ def coverage(result: Exploration) -> str:
     return " ".join(_coverage(result))
 
 
+def why_stopped(cause: str, faults: int, runs: str = "runs") -> str:
+    """`faults` is the number in the runs that the search had got to."""
+    how_many = counted(faults, "fault") if faults else "no fault"
+    return _WHY_STOPPED[cause].format(runs=runs, faults=how_many)
+
+
 def left_out(bounds: Mapping[str, str]) -> str:
     return f"Left out: {'; '.join(bounds.values())}."
 
@@ -193,7 +199,7 @@ def replays(verb: str, shown_on: Sequence[str], tried_on: Sequence[str]) -> str:
     """Such as "Replayed: it fails on sim and lockstep. Not tried on process." """
     findings = [f"it {verb} on {listing(shown_on)}"] if shown_on else []
     if missed := [runtime for runtime in tried_on if runtime not in shown_on]:
-        findings.append(f"one run on {listing(missed)} went otherwise")
+        findings.append(f"one run on {listing(missed)} did not show it")
     text = f"Replayed: {', but '.join(findings)}."
     if untried := [runtime for runtime in RUNTIMES if runtime not in tried_on]:
         text += f" Not tried on {listing(untried)}."
@@ -228,30 +234,19 @@ def _outcomes(result: Result) -> str:
 
 
 def _coverage(result: Exploration) -> Iterator[str]:
-    if result.covered is None:
-        yield "Not even the runs with no fault are covered."
-    elif result.covered == 0:
-        yield "No run without a fault breaks a property."
-    else:
+    if result.covered == 0:
+        yield "No run without a fault violates a property."
+    elif result.covered is not None:
         faults = counted(result.covered, "fault")
         if bounds := result.bounds:  # The oldest folders have none.
             repairs = "with" if bounds["repairs"] else "without"
             faults += f" ({', '.join(bounds['faults'])}), {repairs} restarts and heals,"
-        yield f"No run with up to {faults} breaks a property."
+        yield f"No run with up to {faults} violates a property."
     if result.stopped:
-        among = counted(result.under_way, "fault")
-        yield f"{_WHY_STOPPED[result.stopped]}, among the runs with {among}."
+        yield why_stopped(result.stopped, result.under_way)
     if result.blocking:
         yield "A running node can stay in doubt."
     elif result.blocks:
         yield "A running node can stay in doubt, in a run that no scenario can describe."
     elif not result.stopped:
         yield "No running node ever stays in doubt."
-
-
-def _share_covered(result: Exploration) -> str:
-    if result.covered is None:
-        return "which is only part of the runs with no fault"
-    covered = f"up to {counted(result.covered, 'fault')}" if result.covered else "no fault"
-    asked_for = result.bounds.get("max_faults", "more")
-    return f"and all runs with {covered}, of {asked_for} asked for"

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from harness.errors import ScenarioError
+from harness.extensions.naming import names_a_file
 from harness.scenario.build import build, check_format
 from harness.scenario.explaining import GUESSED, explain, explain_syntax
 from harness.scenario.program import ProgramScenario
@@ -44,7 +45,8 @@ def load(source: Source) -> AnyScenario:
         raise ScenarioError(f"{quote(source)} is no scenario", "Pass a path, a name or a dict.")
     files = find(os.fspath(source))
     if len(files) > 1:
-        raise ScenarioError(f"{source} holds {len(files)} scenarios", f"Name one, like {files[0]}.")
+        name = next((name for name, file in shipped().items() if file == files[0]), files[0])
+        raise ScenarioError(f"{source} holds {len(files)} scenarios", f"Name one, like {name}.")
     return _load_file(files[0])
 
 
@@ -78,6 +80,12 @@ def find(target: str, warn: Callable[[str], None] = lambda _: None) -> list[Path
         if files := _scenarios_under(Path(target), warn):
             return files
         raise ScenarioError("the folder has no .toml file", "Name a scenario file.", place=target)
+    if names_a_file(target):
+        fix = (
+            "Search a protocol with `indoubt check FILE.py:CLASS`, or get a scenario from"
+            " `indoubt new --protocol FILE.py:CLASS` or `indoubt new --program`."
+        )
+        raise ScenarioError("that is Python code, and not a scenario", fix, place=target)
     if os.path.lexists(target):
         return [Path(target)]
     names = shipped()

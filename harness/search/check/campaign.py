@@ -6,14 +6,13 @@ from itertools import count
 from typing import NamedTuple
 
 from harness.errors import HarnessError
-from harness.search.check.plan import Plan, faults_left_out
+from harness.search.check.plan import Plan, faults_left_out, workloads_named
 from harness.search.check.queue import Queue, Task, explore
 from harness.search.check.result import CheckResult
 from harness.search.failure import Failure
 from harness.search.fuzz.job import Fuzzing, fuzz
 from harness.search.soak.tally import Tally
 from harness.search.workers import Future, Workers
-from harness.words.phrases import listing
 
 _JOB_SECONDS = 0.5
 """Of random runs. After that, a worker reports and may be given an exhaustive search."""
@@ -149,7 +148,7 @@ class Campaign:
         if plan.config.heartbeats:
             result.left_out["exhaustive"] = "exhaustive searches, which need the perfect detector"
         elif unsearched := [name for name in plan.workloads if name not in searched]:
-            result.left_out["exhaustive"] = f"an exhaustive search of {listing(unsearched)}"
+            result.left_out["exhaustive"] = f"an exhaustive search of {workloads_named(unsearched)}"
         if others := faults_left_out(plan.sample, plan.config.faults):
             result.left_out["other-faults"] = f"other kinds of fault ({', '.join(others)})"
         result.left_out["real-nodes"] = "real processes and databases"

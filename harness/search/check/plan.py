@@ -1,6 +1,7 @@
 """What a check will search, worked out from its target alone."""
 
 import random
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 
 from faults.kinds import KINDS
@@ -50,8 +51,14 @@ def plan(config: Config, scenario: Scenario | None, seed: int) -> Plan:
     if not result.workloads:
         raise next(iter(unfit.values()))
     if unfit:
-        result.left_out["workloads"] = f"{listing(list(unfit))}, for which there are no nodes"
+        result.left_out["workloads"] = f"{workloads_named(unfit)}, for which there are no nodes"
     return result
+
+
+def workloads_named(names: Collection[str]) -> str:
+    """In quotes, since a name may itself have an "and" in it."""
+    quoted = listing([f'"{name}"' for name in names])
+    return f"the workload{'s' if len(names) > 1 else ''} {quoted}"
 
 
 def _could_skew(scenario: Scenario) -> bool:

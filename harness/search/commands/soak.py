@@ -1,5 +1,6 @@
 """A soak, from its flags to its saved summary."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 from functools import partial
@@ -7,6 +8,7 @@ from pathlib import Path
 
 from faults.nemesis import drawable, survivable
 from harness.errors import ScenarioError
+from harness.extensions.naming import entry_points, names_a_file, names_a_protocol
 from harness.history.folder import DEFAULT_PARENT, claim
 from harness.running.runner import runtime_named
 from harness.scenario import Scenario, load_protocol
@@ -51,6 +53,9 @@ def soak(
 ) -> Summary:
     if (target is None) == (protocol is None):
         raise ScenarioError("it is not clear what to soak", "Give either a scenario or --protocol.")
+    flag = "--protocol"
+    if target is not None and _is_protocol(target):
+        target, protocol, flag = None, target, target
     flags.not_both("--for", duration, "--runs", runs)
     flags.not_both("--jobs", jobs if jobs != 1 else None, "--cluster", cluster)
     flags.not_both("a scenario", target, "--databases", databases)
@@ -70,7 +75,7 @@ def soak(
     else:
         if databases is not None:
             flags.within("--databases", databases, 1, MAX_NODES - 1)
-        config = of_protocol(protocol or "", databases, clients, runtime)
+        config = of_protocol(protocol or "", databases, clients, runtime, flag)
     config = config.waiving(waive or ())
     sample = Rounds(config, seed).scenario
     config = replace(config, timeout=_timeout(timeout, config, sample), faults=survivable(sample))
@@ -88,6 +93,12 @@ def soak(
     listener.result(summary)
     save(folder, asdict(summary))
     return summary
+
+
+def _is_protocol(target: str) -> bool:
+    if os.path.exists(target) and not names_a_file(target):
+        return False
+    return names_a_protocol(target) or (os.sep not in target and target in entry_points())
 
 
 def _timeout(given: str | None, config: Config, sample: Scenario) -> float:

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator
 from faults.kinds import Do
 from harness.scenario import Scenario
 from harness.search.explore.model import CRASHES, EARLY_TIMEOUT, batches
+from harness.words.phrases import counted
 
 _REPAIRS = (Do.RESTART, Do.HEAL)
 _LATE_MESSAGES = (Do.DELAY, Do.DUPLICATE)
@@ -27,22 +28,22 @@ def _of_faults(
     scenario: Scenario, faults: Collection[str], max_faults: int
 ) -> Iterator[tuple[str, str]]:
     if not max_faults:
-        yield "more-faults", "any fault"
+        yield "more-faults", "runs with faults"
         return
-    yield "more-faults", f"more faults than {max_faults}"
+    yield "more-faults", f"runs with more than {counted(max_faults, 'fault')}"
     others = [do for do in Do if do not in faults and do not in _REPAIRS]
     yield "other-faults", f"other kinds of fault ({', '.join(others)})"
     outages = any(do in faults for do in (*CRASHES, Do.PARTITION))
     if Do.PARTITION in faults:
         yield "one-way-partitions", "one-way partitions"
-        yield "many-groups", "three groups or more, except as several partitions"
+        yield "many-groups", "a single partition into three or more groups"
     if outages and any(len(scenario.site_of(name)) > 1 for name in scenario.names):
-        yield "split-sites", "a fault that strikes only part of a site"
+        yield "split-sites", "a fault at only part of a site"
     if outages and max_faults > 1 and any(do in faults for do in _LATE_MESSAGES):
         yield "revived-messages", "the late arrival of a message that a crash or a partition lost"
     if Do.STORE_ERROR in faults and max_faults > 1:
-        yield "unnamed-calls", "an error in a restarted node's call before its first step"
-        yield "errors-with-faults", "a store error and another fault during one input"
+        yield "unnamed-calls", "a store error before a restarted node's first step"
+        yield "errors-with-faults", "a store error and another fault while a node handles one event"
 
 
 def _of_timing(faults: Collection[str], repairs: bool) -> Iterator[tuple[str, str]]:
@@ -57,20 +58,20 @@ def _of_timing(faults: Collection[str], repairs: bool) -> Iterator[tuple[str, st
         yield "repairs", "restarts and heals"
         return
     if Do.RESTART in faults:
-        yield "early-restarts", "a restart before all have heard of the crash"
+        yield "early-restarts", "a restart before all nodes have noticed the crash"
     elif crashes:
         yield "early-restarts", "restarts while a message is under way"
     if partitions:
         yield "early-heals", "heals while a message is under way"
-    yield "slow-news", "anything that overtakes the news of a restart or a heal"
+    yield "slow-news", "events between a restart or a heal and the nodes' noticing it"
 
 
 def _of_nodes(scenario: Scenario) -> Iterator[tuple[str, str]]:
     if len(batches(scenario)) > 1:
-        yield "early-starts", "a transaction's turn coming while a message is under way"
+        yield "early-starts", "a later transaction that starts while a message is under way"
     if len(scenario.transactions) > 1:
         yield "shared-forces", "a node that serves one transaction while it forces for another"
     yield "imperfect-detector", "a failure detector that errs"
-    yield "moving-clock", "a clock that moves"
+    yield "moving-clock", "the passing of time on the nodes' clocks"
     if scenario.stores:
         yield "real-stores", "the real databases"

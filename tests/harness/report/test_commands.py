@@ -54,9 +54,9 @@ def test_report_says_the_verdict_and_writes_the_page(scenario, sentence, cli, st
         ),
         (
             "explore 2pc/veto --no-restart",
-            "(kill), without restarts and heals, breaks a property. A running node can",
+            "(kill), without restarts and heals, violates a property. A running node can",
         ),
-        ("explore 3pc/commit --max-faults 5 --for 1ms", "The time ran out, among the runs with"),
+        ("explore 3pc/commit --max-faults 5 --for 1ms", "The time ran out before all runs with"),
         ("compare 2pc 3pc", "forced writes"),
         ("compare 2pc --autonomy --databases 1", "<td>prepare, vote</td>"),
     ],
