@@ -54,7 +54,8 @@ def compare(
 ) -> None:
     """Put protocols side by side: their costs, or with --faults what they survive."""
     # Imported here, so that `indoubt run` starts without them.
-    from harness.report.comparison import comparison_text
+    from harness.report.comparison import comparison_of, comparison_text
+    from harness.report.pages import terms
     from harness.search.commands import compare as command
 
     rows, folder = command.compare(
@@ -72,6 +73,7 @@ def compare(
         listener=Printer(as_lines),
     )
     if not as_lines:
-        say("\n".join(comparison_text(rows, max_faults, not no_restart, folder)))
+        table = comparison_of(rows, max_faults, not no_restart)
+        say("\n".join(comparison_text(table, terms.of_comparison(table), folder)))
     if with_report and folder:
         add_report(folder, as_lines)

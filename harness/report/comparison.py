@@ -1,20 +1,25 @@
 """The table of `indoubt compare`, for the terminal and for a page."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import msgspec
 
 from harness.report import verdict
-from harness.report.terminal import columns, wrapped
+from harness.report.run import left_out_lines
+from harness.report.terminal import columns, definitions, wrapped
 from harness.words.phrases import counted, listing
 
 _AUTONOMY = ("denied", "imposed", "access to data denied")
-_ABOUT_AUTONOMY = "what a database was denied, or made to do, in the same runs"
+_ABOUT_AUTONOMY = "what each protocol forbids a database, or makes it do"
 _LATENCY = ("commit", "latency")
 _COUNTS = {"messages": "msg", "log_writes": "log", "forced_writes": "forced", "delays": "delay"}
+_SHORT_TERMS = {name.replace("_", " "): short for name, short in _COUNTS.items()} | {
+    "out of time": "?"
+}
+"""What the terminal has for the words of a page."""
 
 
 class _Search(msgspec.Struct):
@@ -70,12 +75,16 @@ class Comparison(msgspec.Struct):
             yield from (f"Under {row.protocol}, {text}" for text in verdict.waivers(row.waived))
 
 
-def comparison_text(
-    json_rows: object, max_faults: int, repairs: bool, folder: Path | None
-) -> Iterator[str]:
+def comparison_of(json_rows: object, max_faults: int, repairs: bool) -> Comparison:
     rows = msgspec.convert(msgspec.to_builtins(json_rows), list[_Row])
-    first = rows[0]
-    result = Comparison(rows, max_faults if first.faults else None, repairs)
+    return Comparison(rows, max_faults if rows[0].faults else None, repairs)
+
+
+def comparison_text(
+    result: Comparison, legend: Mapping[str, str], folder: Path | None
+) -> Iterator[str]:
+    """`legend` is that of the comparison's page."""
+    rows, first = result.rows, result.rows[0]
     heads: list[Sequence[str]] = [_AUTONOMY if first.autonomy else [*first.cost, *first.faults]]
     if first.cost:
         heads.append([" ".join(_COUNTS.values())] * len(first.cost))
@@ -88,6 +97,8 @@ def comparison_text(
     for note in result.notes():
         yield ""
         yield from wrapped(note, "  ")
+    yield ""
+    yield from definitions({_SHORT_TERMS.get(term, term): text for term, text in legend.items()})
     if searches := [search for row in rows for search in row.faults.values()]:
         yield from _search_notes(searches, folder)
 
@@ -104,16 +115,14 @@ def _text_cells(row: _Row) -> Iterator[str]:
 
 def _search_notes(searches: Sequence[_Search], folder: Path | None) -> Iterator[str]:
     """What a table of faults rests on: the replays of its files, and the bounds of its searches."""
-    if not all(search.complete for search in searches):
-        yield ""
-        yield "  ? marks a search that ran out of time, so worse is possible. Raise --for."
     yield ""
-    yield f"A scenario for each cell that is not safe: {folder}/PROTOCOL-KIND/"
+    yield from left_out_lines(bounds_of(searches))
     if any(search.file for search in searches):
+        yield ""
+        yield f"A scenario for each cell that is not safe: {folder}/PROTOCOL-KIND/"
         differing = [search.file for search in searches if search.file and not search.shown_on]
         exceptions = f", except {listing(differing)}" if differing else ""
-        yield f"On sim each shows its verdict{exceptions}. No other runtime was tried."
-    yield from wrapped(verdict.left_out(bounds_of(searches)))
+        yield f"Replayed: each shows its verdict on sim{exceptions}. No other runtime was tried."
 
 
 def bounds_of(searches: Sequence[_Search]) -> dict[str, str]:

@@ -7,7 +7,7 @@ from pathlib import Path
 from harness.report import program, verdict
 from harness.report.run import left_out_lines, show_closing
 from harness.report.stored import plain_toml, read_text
-from harness.report.terminal import WIDTH, columns, say, wrapped
+from harness.report.terminal import definitions, say, wrapped
 from harness.report.verdict import Verdict
 from harness.search.check.result import CheckResult, Covered
 from harness.search.explore.exploration import Exploration, Stopped
@@ -158,12 +158,7 @@ def _some(steps: Sequence[str]) -> str:
 
 
 def _show_figures(figures: Mapping[str, str]) -> None:
-    room = WIDTH - max(map(len, figures)) - 4
-    rows = []
-    for title, text in figures.items():
-        lines = [line for part in text.splitlines() for line in wrapped(part, width=room)]
-        rows += [("" if number else title, line) for number, line in enumerate(lines)]
-    say("\n".join(["", *columns(rows), ""]))
+    say("\n".join(["", *definitions(figures), ""]))
 
 
 def _show_paragraph(text: str, end: str = "\n") -> None:

@@ -5,7 +5,7 @@ import os
 import re
 import sys
 import textwrap
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TextIO
 
 import typer
@@ -56,6 +56,16 @@ def _write(stream: TextIO | None, text: str, colour: str | None) -> None:
 
 def wrapped(text: str, indent: str = "", width: int = WIDTH) -> list[str]:
     return [indent + line for line in textwrap.wrap(text, width, break_on_hyphens=False)]
+
+
+def definitions(meanings: Mapping[str, str]) -> Iterator[str]:
+    """Each term, with its lines of text wrapped beside it."""
+    room = WIDTH - max(map(len, meanings), default=0) - 4
+    rows = []
+    for term, text in meanings.items():
+        lines = [line for part in text.splitlines() for line in wrapped(part, width=room)]
+        rows += [("" if number else term, line) for number, line in enumerate(lines)]
+    return columns(rows)
 
 
 def columns(rows: Iterable[Sequence[str]], indent: str = "  ") -> Iterator[str]:

@@ -31,7 +31,7 @@ OF_EVERY_SOAK = {
     "seed": "The number that fixes all random choices.",
 }
 OF_A_SOAK = {
-    "neither": "The transaction is undecided, or its nodes decided differently.",
+    "split or undecided": "The transaction's nodes decided differently, or none decided.",
     "steered runs": "Random runs made by changing earlier ones that reached a rare state.",
     "elections": "How often a node was elected to take over from a coordinator.",
     "recoveries": "How often a node restarted from its log.",
@@ -67,9 +67,9 @@ _VERDICTS = {
 _COSTS = {
     "commit, abort, read-only": "The transaction commits, or is aborted after all have voted yes, "
     "or only reads.",
-    "messages": "Those of the commit protocol, without the ones that carry the work.",
+    "messages": "The commit protocol's messages, without those that carry the work.",
     "log writes": "The log records of all nodes, without the updates.",
-    "forced writes": "Those records for which a node waits until they are on disk.",
+    "forced writes": "The log records for which a node waits until they are on disk.",
     "delays": "The longest chain of messages that leads to any node's decision.",
 }
 _AUTONOMY = {
