@@ -55,7 +55,8 @@ def soak(
         raise ScenarioError("it is not clear what to soak", "Give either a scenario or --protocol.")
     flag = "--protocol"
     if target is not None and _is_protocol(target):
-        target, protocol, flag = None, target, target
+        protocol = flag = target
+        target = None
     flags.not_both("--for", duration, "--runs", runs)
     flags.not_both("--jobs", jobs if jobs != 1 else None, "--cluster", cluster)
     flags.not_both("a scenario", target, "--databases", databases)
