@@ -9,6 +9,7 @@ import socket
 import sys
 import threading
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import pymysql
@@ -17,7 +18,8 @@ COMMAND, *TRAITS = sys.argv[1:]
 RECORD = Path(os.environ["INDOUBT_STATE"], "committed")
 AMOUNTS = {"b": -10, "c": 10}
 ABORTED = 3
-TURN = threading.Lock()
+TURN = threading.Condition()
+"""Scans and transfers take turns. Each scan notifies as it ends."""
 
 
 def connect(name):
@@ -90,8 +92,8 @@ def transfer():
         two_phases(xid, {n: each.cursor() for n, each in zip(names, connections, strict=True)})
     except pymysql.Error as error:
         print(f"transfer failed: {error}", file=sys.stderr, flush=True)
-        while "hangs" in TRAITS:
-            time.sleep(1)
+        if "hangs" in TRAITS:
+            threading.Event().wait()
         if "says-aborted" in TRAITS or "says-committed" in TRAITS:
             return ABORTED if "says-aborted" in TRAITS else 0
         return 0 if has_decided(xid) else ABORTED
@@ -118,16 +120,20 @@ def run():
     return code
 
 
+def scan():
+    with connect("b") as connection, connection.cursor() as cursor:
+        for sql in ("begin", f"select * from log where {time.time_ns()}", "commit"):
+            cursor.execute(sql)
+        if "never-recovers" not in TRAITS:
+            recover()
+
+
 def scan_forever():
     while True:
-        try:
-            with TURN, connect("b") as connection, connection.cursor() as cursor:
-                for sql in ("begin", f"select * from log where {time.time_ns()}", "commit"):
-                    cursor.execute(sql)
-                if "never-recovers" not in TRAITS:
-                    recover()
-        except pymysql.Error:
-            pass
+        with TURN:
+            with suppress(pymysql.Error):
+                scan()
+            TURN.notify()
         time.sleep(0.05)
 
 
@@ -137,8 +143,8 @@ def serve():
         while True:
             with server.accept()[0] as client:
                 if client.recv(1):
-                    time.sleep(0.1)  # So that a scan comes first.
                     with TURN:
+                        TURN.wait()  # So that a whole scan comes first.
                         client.send(bytes([run()]))
 
 

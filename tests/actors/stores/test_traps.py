@@ -11,7 +11,7 @@ from actors.stores.kinds import MOST_BRANCHES
 from actors.stores.sql.session import Receipt, Refusal, Row
 from tests.actors.stores.conftest import DATA
 from tests.actors.stores.test_real_store import ADD_X, ADD_Y, READ_X, READ_Y, events
-from tests.harness.runtimes.test_life_cycle import is_alive, wait_until
+from tests.support.waiting import is_alive, wait_until
 
 
 def assert_nothing_is_left_and_work_goes_on(bench):

@@ -3,7 +3,6 @@
 import json
 import os
 import subprocess
-from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -13,9 +12,9 @@ import harness
 from harness.programs.sandbox import Sandbox
 from harness.scenario import load
 from tests.conftest import COMMAND, PATIENCE_SECONDS, environment
-from tests.harness.programs.proxy.servers import poll
 from tests.support.installed import require
 from tests.support.programs import DATABASES, document, python, written
+from tests.support.waiting import wait_for_exit
 
 # It leaves its parent, its process group and its session, and writes its pid to the first argument.
 DAEMON = """
@@ -35,13 +34,6 @@ def output_of(sandbox, **keys):
     sandbox.reset()
     command = sandbox.start(load(document(**keys)), "run")
     return sandbox.wait_for(command, PATIENCE_SECONDS).stdout
-
-
-def has_ended(process):
-    """In a container, there may be nobody to reap an orphan."""
-    with suppress(psutil.NoSuchProcess):
-        return process.status() == psutil.STATUS_ZOMBIE
-    return True
 
 
 def test_a_command_has_its_variables_and_placeholders(sandbox):
@@ -115,7 +107,8 @@ def test_nothing_outlives_a_sigkill_of_the_harness(tmp_path):
             process.kill()
     assert daemon in family and "mariadbd" in names
     assert listening == {"127.0.0.1"}
-    poll(lambda: not home.exists() and all(map(has_ended, family)))
+    wait_for_exit(*family)
+    assert not home.exists()
 
 
 @pytest.mark.parametrize(

@@ -18,10 +18,10 @@ from harness.running import runner
 from harness.scenario.write import dump
 from tests.conftest import COMMAND, PATIENCE_SECONDS, ROOT, environment
 from tests.harness.report.conftest import STORED, rendered
-from tests.harness.runtimes.test_life_cycle import wait_until
 from tests.support.broken_protocols import DividesByZero, Flawed
 from tests.support.registry import ship
 from tests.support.transfers import fault, transfer
+from tests.support.waiting import wait_until
 
 SIM = ("--runtime", "sim")
 MISSED = transfer(expect={"outcome": {"t1": "abort"}})

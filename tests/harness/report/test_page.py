@@ -266,10 +266,8 @@ def test_a_record_is_shown_as_damaged_from_the_fault_on(show, stored):
 
 def test_a_node_that_keeps_no_log_is_shown_with_none(show, stored):
     folder = stored(transfer())
-    trace = folder / "nodes/a/trace"
-    steps = tracefile.pack(list(tracefile.read(trace)))
-    header = trace.read_bytes().removesuffix(steps)
-    trace.write_bytes(header + tracefile.pack([Step("a", "note", "exits", clock=1)]))
+    tracefile.create(trace := folder / "nodes/a/trace")
+    trace.write_bytes(trace.read_bytes() + tracefile.pack([Step("a", "note", "exits", clock=1)]))
     (folder / "nodes/a/log").unlink()
     page = show(folder)
     step(page, "a exits").click()

@@ -6,7 +6,6 @@ import signal
 import socket
 import stat
 import subprocess
-import time
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,8 +16,8 @@ import harness
 from harness.scenario.write import dump
 from tests.conftest import COMMAND, PATIENCE_SECONDS, environment
 from tests.support.transfers import fault, transfer
+from tests.support.waiting import is_alive, wait_for_exit, wait_until
 
-POLL_SECONDS = 0.01
 NODES = 4
 
 
@@ -32,24 +31,8 @@ class HeldRun(NamedTuple):
     def end(self):
         """The exit code and the output, once every process of the run is gone."""
         stdout, stderr = self.command.communicate(timeout=PATIENCE_SECONDS)
-        wait_until(lambda: not any(map(is_alive, [self.server, *self.nodes])))
+        wait_for_exit(self.server, *self.nodes)
         return self.command.returncode, stdout, stderr
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + PATIENCE_SECONDS
-    while not (found := condition()):
-        assert time.monotonic() < deadline, "it never happened"
-        time.sleep(POLL_SECONDS)
-    return found
-
-
-def is_alive(process):
-    """In a container, nobody may be there to reap an orphan."""
-    try:
-        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False
 
 
 def addresses(node):

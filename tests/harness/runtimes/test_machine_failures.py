@@ -12,8 +12,9 @@ import harness
 from harness import __main__ as entry
 from harness.runtimes import RUNTIMES, node_processes, process
 from tests.conftest import COMMAND, PATIENCE_SECONDS, environment
-from tests.harness.runtimes.test_life_cycle import addresses, is_alive
+from tests.harness.runtimes.test_life_cycle import addresses
 from tests.support.transfers import transfer
+from tests.support.waiting import is_alive
 
 
 @pytest.fixture

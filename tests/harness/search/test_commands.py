@@ -19,7 +19,8 @@ from harness import ScenarioError
 from harness.cli import app
 from harness.search.commands.soak import soak
 from tests.conftest import COMMAND, PATIENCE_SECONDS, environment
-from tests.harness.runtimes.test_life_cycle import as_from_a_terminal, is_alive, wait_until
+from tests.harness.runtimes.test_life_cycle import as_from_a_terminal
+from tests.support.waiting import wait_for_exit
 
 
 @pytest.mark.parametrize(
@@ -129,7 +130,7 @@ def test_ctrl_c_gives_the_verdict_so_far_and_leaves_no_process(command, progress
             os.close(terminal)
     assert (search.returncode, report["ok"]) == (130, True)
     assert report.get("committed") or (report["complete"], report["covered"]) == (False, 1)
-    wait_until(lambda: not any(map(is_alive, family)))
+    wait_for_exit(*family)
 
 
 @pytest.mark.parametrize("name", ["check", "soak", "explore", "compare"])

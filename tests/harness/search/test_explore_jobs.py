@@ -20,9 +20,9 @@ from harness.search.explore.searcher import FailingRun, Report
 from harness.search.explore.tally import Tally
 from harness.search.explore.to_scenario import Script
 from tests.conftest import COMMAND, PATIENCE_SECONDS, environment
-from tests.harness.runtimes.test_life_cycle import is_alive, wait_until
 from tests.support import broken_protocols as roles
 from tests.support.transfers import OPS, transfer
+from tests.support.waiting import is_alive, wait_for_exit, wait_until
 
 TWO = {"databases": {"a": {}, "b": {}}, "transactions": [{"ops": OPS[:2]}]}
 ENDLESS = ("explore", "3pc/commit", "--max-faults", "9", "--jobs", "2")
@@ -236,5 +236,5 @@ def test_the_workers_end_when_the_command_is_killed(running):
     command, workers = running
     command.kill()
     _, stderr = command.communicate(timeout=PATIENCE_SECONDS)
-    wait_until(lambda: not any(map(is_alive, workers)))
+    wait_for_exit(*workers)
     assert "Traceback" not in stderr

@@ -14,8 +14,8 @@ from harness.search import workers
 from harness.search.soak.config import of_protocol
 from harness.search.soak.job import Job, work
 from tests.conftest import COMMAND, PATIENCE_SECONDS, environment
-from tests.harness.runtimes.test_life_cycle import wait_until
 from tests.support.searches import search_in
+from tests.support.waiting import wait_until
 
 CLEAN = ("soak", "--protocol", "2pc", "--runtime", "sim", "--runs", "100", "--clients", "1")
 SPLIT = ("soak", "--protocol", "3pc", "--faults", "partition", "--runs", "200", "--runtime")

@@ -20,9 +20,9 @@ from harness.scenario.write import dump
 from harness.servers import binaries
 from harness.servers.server import server_for
 from tests.conftest import COMMAND, PATIENCE_SECONDS, environment
-from tests.harness.runtimes.test_life_cycle import is_alive, wait_until
 from tests.support.installed import lacking, require
 from tests.support.transfers import fault, transfer
+from tests.support.waiting import wait_for_exit, wait_until
 
 ODD = 'it\'s, a: $folder "é" ' + "long" * 30
 SHARED_MEMORY = Path("/dev/shm")
@@ -70,7 +70,7 @@ def test_a_pause_stops_the_servers_and_none_survives_a_killed_harness(with_fork_
         if with_fork_server:
             fork_server.kill()
         command.wait(PATIENCE_SECONDS)
-    wait_until(lambda: not any(map(is_alive, family)))
+    wait_for_exit(*family)
     assert not segments() & {server.pid for server in stopped}
     assert sockets.exists() == with_fork_server
     shutil.rmtree(sockets, ignore_errors=True)

@@ -19,7 +19,7 @@ from actors.stores.kinds import ServerError
 from harness.runtimes import supervisors
 from harness.servers import process_tree
 from tests.conftest import PATIENCE_SECONDS
-from tests.harness.runtimes.test_life_cycle import wait_until
+from tests.support.waiting import wait_for_exit
 
 TRACER = """
 import ctypes, os, sys
@@ -69,7 +69,8 @@ def test_a_server_that_obeys_no_signal_is_named(idler, impatient, monkeypatch):
 def test_a_dead_server_that_cannot_be_reaped_counts_as_killed(idler, impatient):
     server = psutil.Process(idler.pid)
     server.kill()
-    wait_until(lambda: server.status() == psutil.STATUS_ZOMBIE)
+    wait_for_exit(server)
+    assert server.status() == psutil.STATUS_ZOMBIE
     process_tree.kill(server, lambda: False)
 
 

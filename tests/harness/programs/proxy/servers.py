@@ -1,6 +1,5 @@
 """The session's servers as the proxy's tests use them, and hooks that follow a script."""
 
-import time
 from contextlib import closing
 
 import psycopg
@@ -11,14 +10,6 @@ from harness.programs.proxy import Action, Hooks
 from harness.programs.proxy.proxy import LOOPBACK
 
 PATIENCE_SECONDS = 30
-
-
-def poll(condition):
-    """For what gives no event, such as a statement that starts to wait."""
-    deadline = time.monotonic() + PATIENCE_SECONDS
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
 
 
 class Script(Hooks):

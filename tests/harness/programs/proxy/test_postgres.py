@@ -6,7 +6,8 @@ import psycopg
 import pytest
 
 from harness.programs.proxy import Action, Cause, Kind
-from tests.harness.programs.proxy.servers import PATIENCE_SECONDS, poll
+from tests.harness.programs.proxy.servers import PATIENCE_SECONDS
+from tests.support.waiting import wait_until
 
 
 @pytest.fixture
@@ -99,7 +100,9 @@ def test_a_cancel_request_is_forwarded(connect, server):
     connection = connect()
 
     def cancel():
-        poll(lambda: server.ask("select 1 from pg_stat_activity where wait_event = 'PgSleep'"))
+        wait_until(
+            lambda: server.ask("select 1 from pg_stat_activity where wait_event = 'PgSleep'")
+        )
         connection.cancel_safe()
 
     (thread := threading.Thread(target=cancel)).start()
@@ -119,7 +122,7 @@ def test_it_is_not_idle_while_a_backend_waits_for_a_lock(connect, proxy, server)
     with server.connect(None) as holder:
         holder.execute("lock table t")
         connect().pgconn.send_query(b"insert into t values (1)")
-        poll(lambda: server.ask("select 1 from pg_locks where not granted"))
+        wait_until(lambda: server.ask("select 1 from pg_locks where not granted"))
         proxy.disconnect_all()
         assert not proxy.wait_until_idle(0.05)
     assert proxy.wait_until_idle(PATIENCE_SECONDS)
