@@ -29,6 +29,8 @@ def pattern_of(line):
     """`...` alone stands for any number of lines, and otherwise for a part of one."""
     if line == "...":
         return r"(?:.*\n)*"
+    # Which failure `check` meets first depends on how fast each of its workers is.
+    line = re.sub(r"With one drop(, .* and )b aborted", r"With one ...\1... aborted", line)
     return ".*".join(map(re.escape, line.split("..."))) + r"\n"
 
 
