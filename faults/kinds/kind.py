@@ -104,7 +104,9 @@ class Kind(ABC):
     def validate(self, fault: Fault, processes: Sequence[commit.NodeSpec]) -> None:
         """Raise `InvalidFault` if valid keys do not go together. `processes` are its `node`'s."""
         if fault.alone and fault.node not in (spec.name for spec in processes):
-            cause = f"{fault.node} stands for all of its processes, so none is struck alone"
+            cause = (
+                f"{fault.node} stands for all of its processes, so `alone` does not say which one"
+            )
             raise InvalidFault(ALONE, cause, "Name one process, or leave the key out.")
 
     # Running.

@@ -3,7 +3,7 @@
 import inspect
 import os
 import re
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import wraps
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
@@ -52,19 +52,19 @@ def _respelled(text: str, keywords: Collection[str]) -> str:
     return _FLAG.sub(keyword_for, text)
 
 
-def read(**given: object) -> dict[str, Any]:
+def read(given: Mapping[str, object]) -> dict[str, Any]:
     """The values as the commands take them. None is left out, so it stands for the default."""
     return {name: _READERS[name](name, value) for name, value in given.items() if value is not None}
 
 
-def target(value: object) -> str:
+def _target(name: str, value: object) -> str:
     if isinstance(value, type):
         cause = f"{value.__name__} is a class, and other processes must find it by its file"
         file = os.path.basename(getattr(inspect.getmodule(value), "__file__", None) or "mine.py")
-        raise ScenarioError(cause, f'Name it like "{file}:{value.__name__}".', place="target")
+        raise ScenarioError(cause, f'Name it like "{file}:{value.__name__}".', place=name)
     if isinstance(value, os.PathLike):
         value = os.fspath(value)
-    return _expect("target", value, str, "a name or a path")
+    return _expect(name, value, str, "a name or a path")
 
 
 def _expect(name: str, value: object, kind: type[_Result], wanted: str) -> _Result:
@@ -120,4 +120,5 @@ _READERS: dict[str, Callable[[str, object], object]] = {
     "faults": _faults,
     "max_memory": _size,
     "out": _folder,
+    "target": _target,
 }

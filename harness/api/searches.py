@@ -43,17 +43,9 @@ def check(
     report: bool = False,
 ) -> CheckResult:
     """Look for a bug in a protocol, `FILE.py:CLASS` or a scenario, until the time is up."""
-    flags = keywords.read(
-        duration=duration,
-        faults=faults,
-        seed=seed,
-        jobs=jobs,
-        cluster=cluster,
-        waive=waive,
-        out=out,
-    )
-    wants_page = _wants_page(report)
-    result = check_command(keywords.target(target), **flags)
+    flags = keywords.read(locals())
+    wants_page = flags.pop("report", False)
+    result = check_command(**flags)
     return _finished(result, result.interrupted, wants_page)
 
 
@@ -73,19 +65,9 @@ def explore(
     report: bool = False,
 ) -> Exploration:
     """Try every placement of faults and every order of messages in a scenario."""
-    flags = keywords.read(
-        faults=faults,
-        max_faults=max_faults,
-        no_restart=no_restart,
-        duration=duration,
-        max_memory=max_memory,
-        require_complete=require_complete,
-        jobs=jobs,
-        waive=waive,
-        out=out,
-    )
-    wants_page = _wants_page(report)
-    result = explore_command(keywords.target(target), **flags)
+    flags = keywords.read(locals())
+    wants_page = flags.pop("report", False)
+    result = explore_command(**flags)
     return _finished(result, result.stopped is Stopped.INTERRUPTED, wants_page)
 
 
@@ -109,23 +91,9 @@ def soak(
     report: bool = False,
 ) -> Summary:
     """Run random transfers under random faults. The target is a scenario or a protocol."""
-    flags = keywords.read(
-        protocol=protocol,
-        duration=duration,
-        runs=runs,
-        faults=faults,
-        databases=databases,
-        clients=clients,
-        timeout=timeout,
-        runtime=runtime,
-        seed=seed,
-        jobs=jobs,
-        cluster=cluster,
-        waive=waive,
-        out=out,
-    )
-    wants_page = _wants_page(report)
-    result = soak_command(None if target is None else keywords.target(target), **flags)
+    flags = keywords.read(locals())
+    wants_page = flags.pop("report", False)
+    result = soak_command(**flags)
     return _finished(result, result.interrupted, wants_page)
 
 
@@ -145,29 +113,14 @@ def compare(
     report: bool = False,
 ) -> Comparison:
     """Put protocols side by side, by default all: their costs, or what `faults` can do to them."""
-    flags = keywords.read(
-        protocols=protocols,
-        databases=databases,
-        faults=faults,
-        autonomy=autonomy,
-        network=network,
-        disk=disk,
-        max_faults=max_faults,
-        no_restart=no_restart,
-        duration=duration,
-        out=out,
-    )
-    wants_page = _wants_page(report)
+    flags = keywords.read(locals())
+    wants_page = flags.pop("report", False)
     if flags.get("protocols") == []:
         raise ScenarioError("the list is empty", "Name some, or leave it out.", place="protocols")
     rows, folder = compare_command(**flags, always_save=wants_page)
     if wants_page and folder:
         add_page(folder)
     return Comparison([Row(**row) for row in rows], str(folder) if folder else None)
-
-
-def _wants_page(report: object) -> bool:
-    return bool(keywords.read(report=report).get("report"))
 
 
 def _finished(result: _Result, interrupted: bool, wants_page: bool) -> _Result:

@@ -1,6 +1,8 @@
 """What a test's report says of the searches that the test has made."""
 
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import pytest
 
@@ -33,16 +35,24 @@ def explain_searches(test: pytest.Item, report: pytest.TestReport) -> None:
 
 
 def _explained(result: SearchResult) -> str:
-    text = list(result.problems)
-    for violation in result.violations[:_MOST_VIOLATIONS]:
-        text += ["", *violation_text(violation).lines(), *violation.get("account", ())]
+    shown = result.violations[:_MOST_VIOLATIONS]
+    text = []
+    for violation in shown:
+        text += [*violation_text(violation).lines(), *violation.get("account", ()), ""]
+    for problem in result.problems:
+        if not any(_restates(problem, violation) for violation in shown):
+            text += [problem, ""]
     if result.counterexample:
-        text += ["", f"The counterexample, {result.counterexample}:", ""]
+        text += [f"The counterexample, {result.counterexample}:", ""]
         text += [*_listed(Path(result.counterexample)), ""]
         text.append(repeat(["indoubt", "run", result.counterexample]))
     else:
-        text += ["", f"There is no counterexample. The search's folder is {result.run_dir}"]
+        text.append(f"There is no counterexample. The run folder is {result.run_dir}")
     return "\n".join(text)
+
+
+def _restates(problem: str, violation: Mapping[str, Any]) -> bool:
+    return violation["message"] in problem or problem in violation_text(violation).sentence
 
 
 def _listed(file: Path) -> list[str]:

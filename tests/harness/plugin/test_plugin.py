@@ -352,7 +352,8 @@ def test_that_fails_after_a_search_that_passed(tmp_path):
         "To repeat it: indoubt run */counterexample.toml",
     ]
     done.stdout.fnmatch_lines(["*_ test_that_shares_it _*", *shown, "*_ test_that_sea*", *shown])
-    assert done.stdout.str().count("a search failed") == 2
+    assert done.stdout.str().count("a search failed -") == 2
+    assert "\nWith one partition" not in done.stdout.str()  # The violation has said that.
     done.stdout.fnmatch_lines(["*a_search_that_passed: honesty is waived: *"])
 
 

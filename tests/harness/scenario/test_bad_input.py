@@ -126,7 +126,7 @@ MISTAKES = [
     (joined('parent = "a"', protocol=TREE), "cycle: a is below a", "root"),
     (joined('parent = "z"', protocol=TREE), "unknown node 'z'", "coordinator, a"),
     (merged_kill('after = "send YES"', A), "a is several processes", "a.agent, a.1, a.aux1"),
-    (merged_kill("alone = true", A, AT), "none is struck alone", "Name one process"),
+    (merged_kill("alone = true", A, AT), "does not say which one", "Name one process"),
     # Transactions.
     (f'{VALID}[[transactions]]{HERE}\nid = "x"\n', "'ops' is missing", "ops = ["),
     (transaction("ops = []"), "length >= 1", "ops = ["),
