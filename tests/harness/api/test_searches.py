@@ -5,6 +5,7 @@ import json
 import re
 import subprocess
 import sys
+from contextlib import nullcontext
 from dataclasses import asdict
 from pathlib import Path
 
@@ -13,7 +14,7 @@ import typer.main
 
 import indoubt
 from harness.cli import app
-from harness.search.explore.search import Search
+from harness.search.commands.listener import Listener
 from tests.conftest import PATIENCE_SECONDS, ROOT, environment
 
 SCRIPT = f"""
@@ -88,9 +89,9 @@ def test_an_interrupted_search_returns_no_result_that_could_pass(monkeypatch):
     def interrupt(*_, **__):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(Search, "cover", interrupt)
+    monkeypatch.setattr(Listener, "progress", lambda _: nullcontext(interrupt))
     with pytest.raises(KeyboardInterrupt):
-        indoubt.explore("2pc/commit")
+        indoubt.explore("2pc/commit", max_faults=2)
     (saved,) = Path().glob("*/explore-*/result.json")
     assert json.loads(saved.read_text(encoding="utf-8"))["stopped"] == "interrupted"
 
