@@ -5,7 +5,7 @@ once, on an empty log, and holds for every log.
 """
 
 import pickle
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -98,7 +98,7 @@ class Hosts:
         )
         self._constants = [Constants(spec, settings) for spec in specs]
         self._memories: dict[Hashable, Memory] = {}
-        self._step_ids: dict[Hashable, int] = {(): 0}
+        self._first_turns: dict[Hashable, Turn] = {(): Turn()}
         self._blank = wal.Log(MemoryDisk(EMPTY_LOG))
 
     def start(self, index: int, incarnation: int, log: bytes) -> Turn:
@@ -211,18 +211,22 @@ class Hosts:
             self._constants[memory.index].check()
 
     def _turn(self, host: Host) -> Turn:
-        steps, named, sends, key, records = [], [], [], [], 0
-        for node, verb, kind, peer, txn, detail, _, _, ref in host.steps:
-            step = Step(node, verb, kind, peer, txn, detail and _copy(detail), 0, 0.0, ref)
-            steps.append(step)
-            key.append((node, verb, kind, peer, txn, repr(detail), ref))
-            if verb in _GATED:
-                named.append(step)
-                records += verb == Verb.LOG
-                if verb == Verb.SEND:
-                    sends.append(self._event_for(step))
-        number = self._step_ids.setdefault(tuple(key), len(self._step_ids))
-        return Turn(tuple(steps), tuple(named), tuple(sends), number, host.log.disk.read(), records)
+        """Most turns take the same steps as an earlier one, and share its copies of them."""
+        key = tuple([(*step[:5], repr(step.detail), step.ref) for step in host.steps])
+        if (like := self._first_turns.get(key)) is None:
+            like = self._first_turns[key] = self._first_turn(host.steps)
+        log = host.log.disk.read()
+        return Turn(like.steps, like.named, like.sends, like.steps_id, log, like.records)
+
+    def _first_turn(self, taken: Iterable[Step]) -> Turn:
+        steps = tuple(
+            step._replace(detail=step.detail and _copy(step.detail), clock=0, time=0.0)
+            for step in taken
+        )
+        named = tuple(step for step in steps if step.verb in _GATED)
+        sends = tuple(self._event_for(step) for step in named if step.verb == Verb.SEND)
+        records = sum(step.verb == Verb.LOG for step in named)
+        return Turn(steps, named, sends, len(self._first_turns), records=records)
 
     def _event_for(self, send: Step) -> Event:
         if send.peer not in self._events.indices:

@@ -1,15 +1,13 @@
 """The checks, applied to states of the search."""
 
-from copy import copy as shallow_copy
-from dataclasses import replace
 from itertools import permutations
 
 from harness.checks.check import Violation
 from harness.checks.checker import Checker
-from harness.checks.observer import Observer
 from harness.errors import ProtocolError
 from harness.history.history import Ending
 from harness.search.explore.model import Model
+from harness.search.explore.observers import with_excuses
 from harness.search.explore.state import State, environment_of, is_quiescent, nodes_of
 from harness.search.trial import ERROR
 
@@ -61,7 +59,7 @@ class Judge:
         """What a final state violates, and whether a running node is in doubt there."""
         env = environment_of(state)
         nodes = {node.local.observer.node: node.local for node in nodes_of(state)}
-        checker = Checker({name: _excused(nodes[name].observer, env.excused) for name in nodes})
+        checker = Checker({name: with_excuses(nodes[name].observer, env.excused) for name in nodes})
         for txn in self._model.started(state):
             checker.expect(txn)
         names, pairs = list(nodes), permutations(self._model.everyone, 2)
@@ -97,12 +95,3 @@ class Judge:
                 reaction = model.local_states.react(local, timer)
                 state = self.drain(model.states.apply(state, reaction))
         return state
-
-
-def _excused(observer: Observer, excused: frozenset[str]) -> Observer:
-    """A copy that knows what the search tracks for a whole path."""
-    copy = shallow_copy(observer)
-    copy.facts = {txn: replace(f, excused=txn in excused) for txn, f in observer.facts.items()}
-    for txn in excused - copy.facts.keys():
-        copy.about(txn).excused = True
-    return copy

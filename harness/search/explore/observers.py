@@ -83,6 +83,16 @@ class Observers:
         return Observation(after, violations, decides, excuses)
 
 
+def with_excuses(observer: Observer, excused: frozenset[str]) -> Observer:
+    """A copy that knows what the search tracks for a whole path."""
+    copy = Observer.__new__(Observer)
+    vars(copy).update(vars(observer))
+    copy.facts = {txn: Facts(*_FIELDS(facts)) for txn, facts in observer.facts.items()}
+    for txn in excused:
+        copy.about(txn).excused = True
+    return copy
+
+
 def _renumbered(step: Step, earlier: int) -> Step:
     return step._replace(ref=step.ref + earlier) if step.verb in _NUMBERED else step
 
