@@ -116,6 +116,18 @@ def test_a_users_protocol_and_check_give_the_same_counterexample(search, own):
     assert one == two
 
 
+def test_a_failure_stands_though_the_second_search_of_its_placement_is_stopped(register):
+    interrupts = []
+
+    def interrupt(so_far):
+        interrupts.append(so_far)
+        raise KeyboardInterrupt
+
+    scenario = load(transfer(protocol=register(roles.AbortsWhenImpatient), **TWO))
+    result, failure, _ = search_only(scenario, Bounds(["drop"], 1, True), interrupt)
+    assert (len(interrupts), result.stopped, failure.symptom) == (1, "failure", "agreement")
+
+
 class KeepsAGenerator(Participant):
     def on_restart_in_doubt(self, entries):
         self.later = (entry for entry in entries)
