@@ -89,11 +89,13 @@ class Walk:
             return False
 
     def as_scenario(self) -> Scenario:
-        """Its schedule ends with the last step, lest a message overtake a last submission."""
         scenario = to_scenario(self.scenario, self.path)
+        # The schedule goes on to the last step, or a message could overtake a last submission.
         last = list(triggers_of(self.steps()))[-1:]
         ending = [before(step) for step in last if step.pattern.verb in OUTPUTS]
-        return derive(scenario, schedule=[*scenario.schedule, *ending])
+        # The faults of one step act in the file's order, and a late message follows any repair.
+        faults = sorted(scenario.faults, key=lambda fault: fault.until is not None)
+        return derive(scenario, faults=faults, schedule=[*scenario.schedule, *ending])
 
     def steps(self) -> list[Step]:
         """Those that a trigger can name."""

@@ -97,6 +97,21 @@ def test_random_moves_replay_in_the_simulator(target, tmp_path):
         assert_replays(random_walk(target, seed), tmp_path / f"{seed}.toml")
 
 
+def test_a_late_message_arrives_after_a_repair_that_no_step_has_followed(tmp_path):
+    walk = Walk(starting_point("2pc"), FAULTS)
+    model, a = walk.model, 1
+    walk.take(model.handled(model.inputs(walk.state)[0]))
+    _, delay, _ = model.message_faults(walk.state, model.inputs(walk.state)[0])
+    walk.take(delay)
+    while crashes := model.crashes(walk.state):
+        walk.take(crashes[0])
+    walk.take(model.restarts(walk.state)[a])
+    for position in (0, -1):  # It recovers with nothing to do, and then the late WORK arrives.
+        walk.take(model.handled(model.inputs(walk.state)[position]))
+    assert spell(walk.steps()[-1]) == "a: send WORK_DONE to coordinator of t1"
+    assert_replays(walk, tmp_path / "late.toml")
+
+
 def assert_replays_in_lockstep(walk, file):
     trial = save(walk, file)
     result = harness.run(file, runtime="lockstep", out=file.parent)
