@@ -112,7 +112,7 @@ class Prompt:
         if trial is None:
             say("But the simulator cannot finish that run.", "red")
         elif missed := self._walk.missed_by(trial):
-            say(f"But the replay takes another course, at `{missed}`.", "red")
+            say(f"But the replay takes another course: {missed}.", "red")
         elif not (self._walk.error or self._walk.is_at_rest()):
             say("After these moves, that run goes on by itself to this end:")
             _say_ending(trial)

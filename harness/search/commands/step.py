@@ -34,8 +34,9 @@ def _one_transfer(protocol: str) -> Scenario:
     config = replace(
         config, timeout=schema.TIMEOUT_SECONDS, checkpoint_every=schema.CHECKPOINT_EVERY
     )
-    databases = config.topology(random.Random(0), most_replicas=1).databases
+    drawn = config.topology(random.Random(0), most_replicas=1).databases
+    databases = tuple(database._replace(classes=()) for database in drawn)
     scenario = ONE_TRANSFER.scenario(replace(config, databases=databases), random.Random(0))
     (transfer,) = scenario.transactions
     used = {database: {op.key: scenario.data[database][op.key]} for database, op in transfer.ops}
-    return derive(scenario, data=used)
+    return derive(scenario, databases=databases, data=used)

@@ -132,6 +132,8 @@ class ManualModel(Model):
             errors = self.local_states.with_store_errors(local, event, times=1)
             struck += [(Do.STORE_ERROR, reaction) for reaction in errors.values()]
         for do, reaction in struck:
+            if _precedes_a_submission(event, reaction, usual):
+                continue
             move = Move(event, reaction, do, frozenset([node]))
             choices.append(Choice(move, self.states.apply(state, reaction)))
         return choices
@@ -208,3 +210,11 @@ def _nameable(crashes: list[Choice], usual: Reaction) -> list[Choice]:
         moment = (move.fault, len(reaction.steps), reaction.crash_before is None)
         by_moment[moment] = Choice(move._replace(reaction=reaction), after)
     return list(by_moment.values())
+
+
+def _precedes_a_submission(event: Event, struck: Reaction, usual: Reaction) -> bool:
+    """Such a fault has no step to name it by. It can be made first, as a move of its own."""
+    fault = struck.store_fault
+    assert fault
+    is_first = event.input.verb == Verb.SUBMIT and fault.before and not fault.taken
+    return is_first and struck.steps[:1] != usual.steps[:1]

@@ -4,10 +4,12 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from actors.core.steps import GATED, OUTPUTS, Step
+from faults.kinds import Do
 from faults.notation import spell
 from harness.checks.check import Violation
 from harness.checks.checker import Checker
 from harness.history.pinning import before, triggers_of
+from harness.running.expectations import unplayed
 from harness.scenario import Scenario, derive
 from harness.search.explore.judge import EndlessError, Judge
 from harness.search.explore.search import Path
@@ -95,7 +97,8 @@ class Walk:
         ending = [before(step) for step in last if step.pattern.verb in OUTPUTS]
         # The faults of one step act in the file's order, and a late message follows any repair.
         faults = sorted(scenario.faults, key=lambda fault: fault.until is not None)
-        return derive(scenario, faults=faults, schedule=[*scenario.schedule, *ending])
+        scenario = derive(scenario, faults=faults, schedule=[*scenario.schedule, *ending])
+        return _without_forestalled_errors(scenario)
 
     def steps(self) -> list[Step]:
         """Those that a trigger can name."""
@@ -109,9 +112,28 @@ class Walk:
         """
         return attempt(self.as_scenario())
 
-    def missed_by(self, trial: Trial | None) -> str:
-        """The first step that a replay does not repeat, if any."""
-        if trial is None:
-            return ""
+    def missed_by(self, trial: Trial) -> str:
+        """What a replay does not repeat, if anything.
+
+        A scenario has no name for the moment after a lock wait has begun, so a rollback made just
+        then comes before the wait in the replay.
+        """
         replayed = (spell(step) for step in trial.trace if step.verb in GATED)
-        return next((step for step in map(spell, self.steps()) if step != next(replayed, "")), "")
+        for step in map(spell, self.steps()):
+            if step != next(replayed, ""):
+                return f'"{step}" does not come in its turn'
+        return next(unplayed(trial.findings), "") if trial.findings else ""
+
+
+def _without_forestalled_errors(scenario: Scenario) -> Scenario:
+    """A crash is tied to its node's last step, so it forestalls a failed call after that step.
+
+    That call has left no trace, and a fault that never fires would fail the run.
+    """
+    has_errors = any(fault.do == Do.STORE_ERROR for fault in scenario.faults)
+    trial = attempt(scenario) if has_errors else None
+    if not (trial and trial.findings):
+        return scenario
+    reports = zip(scenario.faults, trial.findings.history.faults, strict=True)
+    kept = [fault for fault, report in reports if report.fired or fault.do != Do.STORE_ERROR]
+    return derive(scenario, faults=kept)

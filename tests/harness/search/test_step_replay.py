@@ -29,6 +29,7 @@ FAMILIES = (
     "merged-3pc",
     "agents/s2b-local-update",
     "switching/dummy-transaction",
+    "commit-graph",
     "percolator",
     "saga",
     str(ROOT / "examples/flaws/volatile-prepare.toml"),
