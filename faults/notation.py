@@ -1,6 +1,7 @@
 """Steps as text. What `spell` prints, `parse` reads."""
 
 import re
+from functools import lru_cache
 
 from actors.core.steps import GATED, Pattern, Step, Verb
 
@@ -54,12 +55,22 @@ def pattern_of(step: Step | Pattern) -> Pattern:
 
 
 def spell(step: Step | Pattern, nth: int = 1, with_txn: bool = True) -> str:
-    words = [f"{step.node}:"] if step.node else []
-    words += [step.verb, step.peer if step.verb in _ABOUT_A_PEER else step.kind]
-    if step.peer and step.verb in _PREPOSITIONS:
-        words += [_PREPOSITIONS[Verb(step.verb)], step.peer]
+    text = spell_action(step, nth, with_txn)
+    return f"{step.node}: {text}" if step.node else text
+
+
+def spell_action(step: Step | Pattern, nth: int, with_txn: bool) -> str:
+    """The same without its node."""
+    text = _opening(step.verb, step.kind, step.peer)
     if step.txn and with_txn:
-        words += ["of", step.txn]
-    if nth > 1:
-        words.append(f"#{nth}")
+        text += " of " + step.txn
+    return f"{text} #{nth}" if nth > 1 else text
+
+
+@lru_cache(maxsize=4096)
+def _opening(verb: str, kind: str, peer: str) -> str:
+    """Cached, since a timeline repeats a few of them for every transaction."""
+    words = [verb, peer if verb in _ABOUT_A_PEER else kind]
+    if peer and verb in _PREPOSITIONS:
+        words += [_PREPOSITIONS[Verb(verb)], peer]
     return " ".join(words)

@@ -13,7 +13,7 @@ from harness.checks.observer import Observer
 def note_dirty_reads(observer: Observer, reader: str, done: Body) -> None:
     """An execution has run. Its reads replace those of an earlier one."""
     for key, writer in done["versions"].items():
-        source = observer.facts.get(writer)
+        source = observer.facts.get(writer) if writer else None  # The first version has no writer.
         if source is None or source.compensated or (source.commits and not source.dirty_reads):
             continue
         kept = [read for read in source.dirty_reads if (read.reader, read.key) != (reader, key)]

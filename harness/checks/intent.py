@@ -21,7 +21,7 @@ class Intent(NamedTuple):
     """Why it must not commit."""
 
 
-def intent_of(ops: Sequence[Op], committed: Mapping[str, int]) -> Intent:
+def intent_of(ops: Sequence[Op], committed: Mapping[str, int | None]) -> Intent:
     """Run the operations once each, in order, on these values."""
     writes: dict[str, int | None] = {}
     reads: set[str] = set()

@@ -1,6 +1,8 @@
 """What work on a snapshot has read, by the observer's own account of who committed what."""
 
+from collections import ChainMap
 from collections.abc import Mapping
+from typing import cast
 
 from actors.core.vocabulary import Body, public
 from actors.stores.multiversion import KEPT_VERSIONS
@@ -31,7 +33,7 @@ def committed_values(observer: Observer, done: Body) -> dict[str, int | None]:
     return values
 
 
-def view_of(observer: Observer, facts: Facts) -> Mapping[str, int]:
+def view_of(observer: Observer, facts: Facts) -> Mapping[str, int | None]:
     """The values on which the client's operations are to be run.
 
     An old value counts only for a key whose read is traced, and so is judged for isolation. A
@@ -39,5 +41,4 @@ def view_of(observer: Observer, facts: Facts) -> Mapping[str, int]:
     """
     if not facts.snapshot:
         return observer.values
-    values = {**observer.values, **facts.snapshot}
-    return {key: value for key, value in values.items() if value is not None}
+    return ChainMap(dict(facts.snapshot), cast(dict[str, int | None], observer.values))

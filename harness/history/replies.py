@@ -5,6 +5,9 @@ from collections.abc import Iterable, Sequence
 from actors.core.steps import Step, Verb
 from harness.words.terms import Told
 
+CLIENT_VERBS = frozenset((Verb.SUBMIT, Verb.CRASH, Verb.REPLY))
+"""No other step matters here."""
+
 
 class Connections:
     """The client waits for a reply until the node that took its request crashes."""

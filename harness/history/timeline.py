@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from actors.core.steps import GATED, LOG, RECV, SEND, TIMEOUT, Pattern, Step, StoreEvent, Verb
 from actors.core.vocabulary import DUMMY, NOTHING, Body, Kind, Record, public
-from faults.notation import spell
+from faults.notation import spell, spell_action
 from harness.history import statements
 from harness.history.packed import Packed
-from harness.history.replies import Connections
+from harness.history.replies import CLIENT_VERBS, Connections
 
 _Name = tuple[str, str, str, str]
 """The node, verb, kind and peer of a step."""
@@ -108,7 +108,8 @@ def lines_of(trace: Sequence[Step], with_txn: bool = True) -> Iterator[Line]:
                 line = line._replace(remark=statements.sql_in(step) or losses[position])
             yield line._replace(notable=True) if position in before_faults else line
         elif verb not in _BOOKKEEPING:
-            connections.follow(step)
+            if verb in CLIENT_VERBS:
+                connections.follow(step)
             if verb == Verb.FAULT:
                 yield _fault(step, seen, with_txn)
             elif verb != Verb.LOST or not step.node:
@@ -136,8 +137,7 @@ def cite(step: Step) -> str:
 
 
 def _trigger(step: Step, nth: int, with_txn: bool, connections: Connections) -> Line:
-    without_node = Pattern("", step.verb, step.kind, step.peer, step.txn)
-    text = spell(without_node, nth, with_txn or step.txn == DUMMY)
+    text = spell_action(step, nth, with_txn or step.txn == DUMMY)
     if step.verb == _REPLY and not connections.is_open(step.txn):
         return Line(step, text, "lost: the client is cut off", True)
     if step.detail and (sql := statements.sql_in(step)):
@@ -180,6 +180,11 @@ def _narrate(step: Step, detail: Body, with_txn: bool = True) -> list[Line]:
     """The steps that are no triggers, in words. Bookkeeping gets no line."""
     txn = step.txn
     match step.verb:
+        case Verb.STORE if text := _store(step, detail):
+            trouble = step.kind in _TROUBLE
+            return [Line(step, text, detail.get("why", "") if trouble else "", trouble)]
+        case Verb.FORGET:
+            return [Line(step, f"forgets {txn}")]
         case Verb.START if detail["incarnation"] > 1:
             return [Line(step, "restarts", _recovery(detail), True)]
         case Verb.SUBMIT:
@@ -202,13 +207,8 @@ def _narrate(step: Step, detail: Body, with_txn: bool = True) -> list[Line]:
             return [Line(step, f"{text} of {txn}", detail.get("why", ""), True)]
         case Verb.EXECUTE if detail["error"]:
             return [Line(step, f"answers {step.kind} with {detail['error']}", notable=True)]
-        case Verb.FORGET:
-            return [Line(step, f"forgets {txn}")]
         case Verb.CHECKPOINT:
             return [Line(step, "takes a checkpoint", f"{detail['kept']} records kept")]
-        case Verb.STORE if text := _store(step, detail):
-            trouble = step.kind in _TROUBLE
-            return [Line(step, text, detail.get("why", "") if trouble else "", trouble)]
     return []
 
 

@@ -1,8 +1,10 @@
 """What the checks have found in a run's history."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from actors.core.protocol import NodeSpec
+from actors.core.steps import Step
 from actors.core.vocabulary import public
 from harness.checks.checker import Checker
 from harness.history.history import History
@@ -28,8 +30,9 @@ class Findings:
     def outcomes(self) -> dict[str, str]:
         return {txn.id: str(self.checker.outcome(txn.id)) for txn in self.scenario.transactions}
 
-    def told(self) -> dict[str, str]:
-        told = told_in(self.history.steps)
+    def told(self, steps: Iterable[Step] | None = None) -> dict[str, str]:
+        """Whoever has picked out the steps of the `CLIENT_VERBS` can spare it the whole trace."""
+        told = told_in(self.history.steps if steps is None else steps)
         return {txn.id: str(told.get(txn.id, Told.UNKNOWN)) for txn in self.scenario.transactions}
 
     def blocked(self) -> list[str]:

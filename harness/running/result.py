@@ -4,14 +4,16 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, cast
 
-from actors.core.steps import Step, Verb
+from actors.core.steps import LOG, SEND, Step, Verb
 from actors.core.vocabulary import DUMMY, NOTHING, STEWARD, Kind, Record
 from harness.checks.check import Violation
-from harness.history.replies import latency_ms
+from harness.history.replies import CLIENT_VERBS, latency_ms
 from harness.history.timeline import cite
 from harness.running.expectations import may_skip, surprises, unplayed
 from harness.running.findings import Findings
 from harness.words.terms import Property
+
+_VERBS_REPORTED = CLIENT_VERBS | {Verb.HEURISTIC}
 
 
 @dataclass(frozen=True)
@@ -97,6 +99,7 @@ def result_of(findings: Findings, runtime: str, seconds: float, run_dir: str) ->
     if may_skip(findings):
         problems, skipped = [], problems
     problems += surprises(findings)
+    few_steps = [step for step in history.steps if step.verb in _VERBS_REPORTED]
     return Result(
         scenario=scenario.name,
         protocol=scenario.protocol.name,
@@ -107,8 +110,8 @@ def result_of(findings: Findings, runtime: str, seconds: float, run_dir: str) ->
         skipped=skipped,
         waived=scenario.waived,
         outcomes=findings.outcomes(),
-        told=findings.told(),
-        latency_ms=latency_ms(history.steps),
+        told=findings.told(few_steps),
+        latency_ms=latency_ms(few_steps),
         decisions={txn.id: findings.decisions(txn.id) for txn in scenario.transactions},
         blocked=findings.blocked(),
         waiting=[
@@ -120,7 +123,7 @@ def result_of(findings: Findings, runtime: str, seconds: float, run_dir: str) ->
         data=findings.data(),
         violations=list(map(violation_json, findings.checker.violations)),
         faults=[{"do": f.do, "node": f.node or None, "fired": f.fired} for f in history.faults],
-        heuristics=heuristics_in(history.steps),
+        heuristics=heuristics_in(few_steps),
         cost=cost_of(findings),
         seconds=round(seconds, 3),
         run_dir=run_dir,
@@ -137,9 +140,9 @@ def cost_of(findings: Findings) -> dict[str, dict[str, int]]:
     for step in findings.history.steps:
         if step.txn not in cost:
             continue  # The business of a steward, or a dummy transaction.
-        if step.verb == Verb.SEND and step.kind not in (Kind.WORK, Kind.WORK_DONE):
+        if step.verb == SEND and step.kind not in (Kind.WORK, Kind.WORK_DONE):
             cost[step.txn]["messages"] += 1
-        elif step.verb == Verb.LOG and step.kind != Record.UPDATE:
+        elif step.verb == LOG and step.kind != Record.UPDATE:
             cost[step.txn]["log_writes"] += 1
             cost[step.txn]["forced_writes"] += (step.detail or NOTHING)["forced"]
     return cost
