@@ -18,6 +18,7 @@ from harness.report.terminal import say
 from harness.report.verdict import waivers
 from harness.scenario import Scenario
 from harness.search.step.moves import Choice
+from harness.search.step.replaying import missed_by
 from harness.search.step.saving import save
 from harness.search.step.walk import Walk
 from harness.search.trial import Trial
@@ -92,7 +93,7 @@ class Prompt:
         """By a replay, so that the verdict is the one that a saved file would get."""
         walk = self._walk
         trial = walk.replay()
-        if trial and not walk.missed_by(trial):
+        if trial and not missed_by(walk.path, trial):
             _say_ending(trial)
             return
         _say_all(account.violation_lines(walk.violations()), "red")
@@ -111,7 +112,7 @@ class Prompt:
         say(f"Saved {moves}. To replay: indoubt run {argument}")
         if trial is None:
             say("But the simulator cannot finish that run.", "red")
-        elif missed := self._walk.missed_by(trial):
+        elif missed := missed_by(self._walk.path, trial):
             say(f"But the replay takes another course: {missed}.", "red")
         elif not (self._walk.error or self._walk.is_at_rest()):
             say("After these moves, that run goes on by itself to this end:")

@@ -3,19 +3,14 @@
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-from actors.core.steps import GATED, OUTPUTS, Step
-from faults.kinds import Do
-from faults.notation import spell
 from harness.checks.check import Violation
 from harness.checks.checker import Checker
-from harness.history.pinning import before, triggers_of
-from harness.running.expectations import unplayed
 from harness.scenario import Scenario, derive
 from harness.search.explore.judge import EndlessError, Judge
 from harness.search.explore.search import Path
 from harness.search.explore.state import State, is_quiescent
-from harness.search.explore.to_scenario import to_scenario
 from harness.search.step.moves import Choice, ManualModel
+from harness.search.step.replaying import exact_scenario
 from harness.search.trial import Trial, attempt
 
 
@@ -91,19 +86,7 @@ class Walk:
             return False
 
     def as_scenario(self) -> Scenario:
-        scenario = to_scenario(self.scenario, self.path)
-        # The schedule goes on to the last step, or a message could overtake a last submission.
-        last = list(triggers_of(self.steps()))[-1:]
-        ending = [before(step) for step in last if step.pattern.verb in OUTPUTS]
-        # The faults of one step act in the file's order, and a late message follows any repair.
-        faults = sorted(scenario.faults, key=lambda fault: fault.until is not None)
-        scenario = derive(scenario, faults=faults, schedule=[*scenario.schedule, *ending])
-        return _without_forestalled_errors(scenario)
-
-    def steps(self) -> list[Step]:
-        """Those that a trigger can name."""
-        reactions = (move.reaction for move, _ in self.path.moves)
-        return [step for reaction in reactions if reaction for step in reaction.steps]
+        return exact_scenario(self.scenario, self.path)
 
     def replay(self) -> Trial | None:
         """These moves in the simulator, which then runs to the end and judges all.
@@ -111,29 +94,3 @@ class Walk:
         None if that run cannot be finished.
         """
         return attempt(self.as_scenario())
-
-    def missed_by(self, trial: Trial) -> str:
-        """What a replay does not repeat, if anything.
-
-        A scenario has no name for the moment after a lock wait has begun, so a rollback made just
-        then comes before the wait in the replay.
-        """
-        replayed = (spell(step) for step in trial.trace if step.verb in GATED)
-        for step in map(spell, self.steps()):
-            if step != next(replayed, ""):
-                return f'"{step}" does not come in its turn'
-        return next(unplayed(trial.findings), "") if trial.findings else ""
-
-
-def _without_forestalled_errors(scenario: Scenario) -> Scenario:
-    """A crash is tied to its node's last step, so it forestalls a failed call after that step.
-
-    That call has left no trace, and a fault that never fires would fail the run.
-    """
-    has_errors = any(fault.do == Do.STORE_ERROR for fault in scenario.faults)
-    trial = attempt(scenario) if has_errors else None
-    if not (trial and trial.findings):
-        return scenario
-    reports = zip(scenario.faults, trial.findings.history.faults, strict=True)
-    kept = [fault for fault, report in reports if report.fired or fault.do != Do.STORE_ERROR]
-    return derive(scenario, faults=kept)

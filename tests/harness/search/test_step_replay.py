@@ -16,9 +16,11 @@ from harness.search.commands.step import starting_point
 from harness.search.explore.model import FAULTS
 from harness.search.explore.state import nodes_of
 from harness.search.step.moves import Choice
+from harness.search.step.replaying import missed_by, steps_of
 from harness.search.step.saving import save
 from harness.search.step.walk import Walk
 from tests.conftest import ROOT
+from tests.support.transfers import transfer
 
 FAMILIES = (
     "2pc/lock-wait",
@@ -69,10 +71,10 @@ def names(violations):
 
 def assert_replays(walk, file):
     trial = save(walk, file)
-    made = list(map(spell, walk.steps()))
+    made = list(map(spell, steps_of(walk.path)))
     positions = [index for index, step in enumerate(trial.trace) if step.verb in GATED]
     assert [spell(trial.trace[index]) for index in positions[: len(made)]] == made
-    assert not walk.missed_by(trial)
+    assert not missed_by(walk.path, trial)
     if walk.error:
         assert trial.findings is None
         return
@@ -109,15 +111,30 @@ def test_a_late_message_arrives_after_a_repair_that_no_step_has_followed(tmp_pat
     walk.take(model.restarts(walk.state)[a])
     for position in (0, -1):  # It recovers with nothing to do, and then the late WORK arrives.
         walk.take(model.handled(model.inputs(walk.state)[position]))
-    assert spell(walk.steps()[-1]) == "a: send WORK_DONE to coordinator of t1"
+    assert spell(steps_of(walk.path)[-1]) == "a: send WORK_DONE to coordinator of t1"
     assert_replays(walk, tmp_path / "late.toml")
+
+
+@pytest.mark.parametrize("victim", [0, 1])
+@pytest.mark.parametrize("is_local", [False, True])
+def test_a_rollback_comes_after_the_lock_wait_that_it_followed(victim, is_local, tmp_path):
+    txns = [{"ops": ["a.x += 1"]}, {"ops": ["a.x += 2"], "local": is_local}]
+    walk = Walk(harness.load(transfer(transactions=txns)), FAULTS)
+    model, a = walk.model, 1
+    while len(walk.state[a].local.abandons) < 2:
+        inputs = model.inputs(walk.state)
+        to_a = [pending for pending in inputs if pending.is_queued and pending.event.to == a]
+        submissions = [pending for pending in inputs if not pending.is_queued]
+        walk.take(model.handled([*to_a, *submissions][0]))
+    walk.take(model.rollbacks(walk.state)[victim])
+    assert_replays(walk, tmp_path / "rollback.toml")
 
 
 def assert_replays_in_lockstep(walk, file):
     trial = save(walk, file)
     result = harness.run(file, runtime="lockstep", out=file.parent)
     taken = [spell(step) for step in result.trace if step.verb in GATED]
-    assert taken[: len(walk.steps())] == list(map(spell, walk.steps()))
+    assert taken[: len(steps_of(walk.path))] == list(map(spell, steps_of(walk.path)))
     assert result.problems == []
     found = {(violation["property"], violation["txn"] or "") for violation in result.violations}
     assert found == names(trial.violations)
