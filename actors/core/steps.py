@@ -1,12 +1,12 @@
 """The trace vocabulary: what goes into a node, the steps that come out, and how to name one."""
 
-from enum import StrEnum
 from typing import Any, NamedTuple
 
+from actors.core.enums import FastStrEnum
 from actors.core.vocabulary import Body
 
 
-class Verb(StrEnum):
+class Verb(FastStrEnum):
     # Steps at which a fault can strike.
     SEND = "send"
     RECV = "recv"
@@ -40,16 +40,16 @@ class Verb(StrEnum):
     EXECUTE = "execute"
 
 
-# Before Python 3.12, finding a member in its enum costs three calls. These are on every path.
+# These are on every path, and a global is found faster than an enum's member.
 SEND, RECV, LOG, TIMEOUT = Verb.SEND, Verb.RECV, Verb.LOG, Verb.TIMEOUT
-SUBMIT, STATE, STORE = Verb.SUBMIT, Verb.STATE, Verb.STORE
+SUBMIT, STATE, STORE, FORGET = Verb.SUBMIT, Verb.STATE, Verb.STORE, Verb.FORGET
 
 OUTPUTS = (SEND, LOG, Verb.REPLY)
 GATED = (*OUTPUTS, RECV, TIMEOUT, Verb.SUSPECT, Verb.TRUST)
 HARNESS_VERBS = (Verb.FAULT, Verb.REPAIR, Verb.CRASH, Verb.LOST, Verb.IDLE)
 
 
-class StoreEvent(StrEnum):
+class StoreEvent(FastStrEnum):
     """The kinds of `store` step."""
 
     BEGIN = "begin"
@@ -100,7 +100,7 @@ class Input(NamedTuple):
         return tuple.__new__(cls, (RECV, kind, node, txn, body, clock))
 
 
-class Phase(StrEnum):
+class Phase(FastStrEnum):
     BEFORE = "before"
     AFTER = "after"
 

@@ -1,9 +1,10 @@
 """The words that roles, logs and traces share: messages, log records and operations."""
 
 from collections.abc import Mapping
-from enum import StrEnum
 from types import MappingProxyType
 from typing import Any, NamedTuple, TypeVar
+
+from actors.core.enums import FastStrEnum
 
 _Value = TypeVar("_Value")
 
@@ -30,7 +31,7 @@ def public(values: Mapping[str, _Value]) -> dict[str, _Value]:
     return {key: value for key, value in values.items() if not key.startswith(PRIVATE)}
 
 
-class Kind(StrEnum):
+class Kind(FastStrEnum):
     """The kinds of message that the shipped protocols share."""
 
     WORK = "WORK"
@@ -57,7 +58,7 @@ class Kind(StrEnum):
     ROLLED_BACK = "ROLLED_BACK"
 
 
-class Record(StrEnum):
+class Record(FastStrEnum):
     """The kinds of log record. The last two hold data, and belong to the store."""
 
     BEGIN = "begin"
@@ -86,7 +87,7 @@ class Entry(NamedTuple):
     body: Body
 
 
-class Action(StrEnum):
+class Action(FastStrEnum):
     READ = "read"
     SET = "set"
     ADD = "add"

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from typing import Any, NamedTuple
 
 from actors.core.compensation import STEP
@@ -29,6 +29,7 @@ from actors.core.steps import (
     NO_GATES,
     SEND,
     STORE,
+    Gate,
     Phase,
     Step,
     Stop,
@@ -68,6 +69,11 @@ class _Parked(NamedTuple):
     effects: deque[Effect]
 
 
+class _AllKinds:
+    def __contains__(self, kind: object) -> bool:
+        return True
+
+
 class Effector(ABC):
     def __init__(self, context: Context, log: Log, store: Store, clock: int) -> None:
         self.context = context
@@ -77,7 +83,9 @@ class Effector(ABC):
         self.clock = clock
         self.timers = Timers()
         self.steps: list[Step] = []
-        self.gates = NO_GATES
+        self._gates = NO_GATES
+        self._gated_kinds: Container[str] = ()
+        """A step of any other kind passes without a look at the gates."""
         self.has_slow_disk = False
         self.store_errors_due = 0
         """So many of the next calls to the store fail."""
@@ -87,6 +95,18 @@ class Effector(ABC):
         self._parked: dict[str, _Parked] = {}
         self._unforced: set[str] = set()  # The transactions with a record since the last force.
 
+    @property
+    def gates(self) -> frozenset[Gate]:
+        return self._gates
+
+    @gates.setter
+    def gates(self, gates: frozenset[Gate]) -> None:
+        if gates is EVERY_GATE:
+            self._gated_kinds = _AllKinds()
+        elif not gates or not (gates is self._gates or gates <= self._gates):
+            self._gated_kinds = {pattern.kind for _, pattern in gates}
+        self._gates = gates
+
     def take_steps(self) -> list[Step]:
         steps, self.steps = self.steps, []
         return steps
@@ -95,7 +115,7 @@ class Effector(ABC):
         while effects:
             effect = effects.popleft()
             if type(effect) is Send:
-                if self.gates:
+                if effect.kind in self._gated_kinds:
                     yield from self._gated_send(txn, effect)
                 else:
                     self._trace(SEND, effect.kind, effect.to, txn, self._carried(txn, effect))
@@ -187,15 +207,15 @@ class Effector(ABC):
             yield Stop(Phase.AFTER, step)
 
     def _reply(self, txn: str, kind: str) -> Turn:
-        if self.gates:
+        if kind in self._gated_kinds:
             yield from self._gate(Phase.BEFORE, Step(self.context.node, Verb.REPLY, kind, "", txn))
         step = self._trace(Verb.REPLY, kind, "", txn)
-        if self.gates:
+        if kind in self._gated_kinds:
             yield from self._gate(Phase.AFTER, step)
 
     def _write(self, entry: Entry, held_back: deque[Effect] | None) -> Turn:
         """Append a record. It is forced if there are effects to hold back, even none."""
-        if self.gates:
+        if entry.kind in self._gated_kinds:
             draft = Step(self.context.node, Verb.LOG, entry.kind, "", entry.txn)
             yield from self._gate(Phase.BEFORE, draft)
         forced = held_back is not None
@@ -205,7 +225,7 @@ class Effector(ABC):
         step = self._trace(LOG, entry.kind, "", entry.txn, detail, number)
         if held_back is not None:
             self._parked[entry.txn] = _Parked(step, held_back)
-        elif self.gates:
+        elif entry.kind in self._gated_kinds:
             yield from self._gate(Phase.AFTER, step)
 
     def _report_answers(self) -> Turn:
@@ -251,16 +271,16 @@ class Effector(ABC):
         parked, self._parked = self._parked, {}
         yield from self._sync()
         for txn, (step, effects) in parked.items():
-            if self.gates:
+            if step.kind in self._gated_kinds:
                 yield from self._gate(Phase.AFTER, step)
             yield from self._apply(txn, effects)
 
     # Steps.
 
     def _is_armed(self, phase: Phase, step: Step) -> bool:
-        if self.gates is EVERY_GATE:
+        if self._gates is EVERY_GATE:
             return True
-        return not self.gates.isdisjoint(gates_at(phase, step))
+        return not self._gates.isdisjoint(gates_at(phase, step))
 
     def _gate(self, phase: Phase, step: Step) -> Turn:
         if self._is_armed(phase, step):

@@ -194,12 +194,12 @@ class Host(Effector):
         verb, kind, peer, txn, body, ref = item
         if verb == TIMEOUT and not self.timers.cancel(txn, kind):
             return
-        if self.gates:
+        if kind in self._gated_kinds:
             yield from self._gate(Phase.BEFORE, Step(self.spec.name, verb, kind, peer, txn))
         if abs(ref) > self.clock:
             self.clock = abs(ref)
         step = self._trace(verb, kind, peer, txn, body if verb == SUBMIT else None, ref)
-        if self.gates:
+        if kind in self._gated_kinds:
             yield from self._gate(Phase.AFTER, step)
         if self._calls:  # An `Interrupt` came while the node stood at a gate.
             yield from self._follow_up()

@@ -1,16 +1,16 @@
 """The names of outcomes, properties, isolation levels and anomalies."""
 
-from enum import StrEnum
+from actors.core.enums import FastStrEnum
 
 
-class Outcome(StrEnum):
+class Outcome(FastStrEnum):
     COMMIT = "commit"
     ABORT = "abort"
     SPLIT = "split"
     UNDECIDED = "undecided"
 
 
-class Told(StrEnum):
+class Told(FastStrEnum):
     """What the client has heard of a transaction."""
 
     COMMIT = "commit"
@@ -18,7 +18,7 @@ class Told(StrEnum):
     UNKNOWN = "unknown"
 
 
-class Level(StrEnum):
+class Level(FastStrEnum):
     """Of isolation, the strongest first."""
 
     SERIALIZABLE = "serializable"
@@ -27,7 +27,7 @@ class Level(StrEnum):
     NONE = "none"
 
 
-class Anomaly(StrEnum):
+class Anomaly(FastStrEnum):
     """By the names of Adya and of Elle."""
 
     G0 = "G0"
@@ -39,7 +39,7 @@ class Anomaly(StrEnum):
     G2_ITEM = "G2-item"
 
 
-class Property(StrEnum):
+class Property(FastStrEnum):
     AGREEMENT = "agreement"
     IRREVOCABILITY = "irrevocability"
     VALIDITY = "validity"
