@@ -45,6 +45,10 @@ class Triggers:
         heappush(self._watches.setdefault(gate, []), watch)
         self._gates.clear()
 
+    def clear(self) -> None:
+        self._watches.clear()
+        self._gates.clear()
+
     def gates(self, node: str) -> frozenset[Gate]:
         """Where this node must stop."""
         if node not in self._gates:

@@ -17,7 +17,10 @@ def create(path: Path) -> None:
 
 
 def pack(steps: Iterable[Step]) -> bytes:
-    return b"".join(map(packing.pack, steps))
+    """One array after the other: a list of them without its header, which is faster to make."""
+    steps = list(steps)
+    header = 1 if len(steps) < 2**4 else 3 if len(steps) < 2**16 else 5
+    return packing.pack(steps)[header:]
 
 
 def unpack(packed: bytes) -> list[Step]:

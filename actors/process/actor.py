@@ -8,15 +8,14 @@ from typing import Any, BinaryIO
 
 import pykka
 
-from actors.core import tracefile
-from actors.core.packing import pack
-from actors.core.steps import FORCING, SEND, Input, Phase, Step, Stop
+from actors.core.steps import FORCING, SEND, Input, Pattern, Phase, Step, Stop
 from actors.host.heartbeat import BEATS_PER_TIMEOUT, Heartbeats
 from actors.host.host import Host
 from actors.process import transport
 from actors.process.control import Command, Launch, Report
 from actors.process.delays import Delays, Frame
 from actors.process.receiver import Batch, Receiver
+from actors.process.reporter import Reporter
 
 
 class NodeActor(pykka.ThreadingActor):
@@ -41,13 +40,11 @@ class NodeActor(pykka.ThreadingActor):
         self._origin = launch.origin
         self._virtual_time = launch.virtual_time
         self._host = host
-        self._control = control
-        self._trace = trace
+        self._reporter = Reporter(control, trace)
         self._sender = sender
         self._held = True
         self._gate: Stop | None = None
         self._commands_done = 0
-        self._owes_idle = False
         self._frames: list[bytes] = []
         self._delays = Delays(launch)
         self._has_slow_links = any(launch.delays.values())
@@ -59,7 +56,7 @@ class NodeActor(pykka.ThreadingActor):
     def on_start(self) -> None:
         try:
             self._host.start(self._now())
-            self._publish({Report.ANSWER: None})
+            self._answer()
             self.actor_ref.tell(self._receiver.wait(None))
         except BaseException as error:  # pykka would only log it, and not call `on_failure`.
             self._end.set(error)
@@ -69,6 +66,7 @@ class NodeActor(pykka.ThreadingActor):
             self._serve(message)
         except Exception:
             self._publish()  # The steps that led to it.
+            self._reporter.tell()
             raise
         self.actor_ref.tell(self._receiver.wait(self._seconds_to_wait()))
 
@@ -81,7 +79,7 @@ class NodeActor(pykka.ThreadingActor):
     def _serve(self, message: Batch) -> None:
         for name, *arguments in message.commands:
             self._commands_done += 1
-            self._owes_idle = True
+            self._reporter.owe(self._now(), is_awaited=name != Command.DELIVER)
             self._execute(name, *arguments)
         self._frames += message.frames
         if not (self._held or self._gate):
@@ -98,7 +96,7 @@ class NodeActor(pykka.ThreadingActor):
         match name:
             case Command.HOLD:
                 self._held = True
-                self._publish({Report.ANSWER: None})
+                self._answer()
             case Command.GO:
                 self._held = False
             case Command.PASS:
@@ -107,7 +105,8 @@ class NodeActor(pykka.ThreadingActor):
                 self._gate = None
             case Command.ARM:
                 added, removed = argument
-                host.gates = host.gates.difference(removed).union(added)
+                gates = ((phase, Pattern(*pattern)) for phase, pattern in added)
+                host.gates = host.gates.difference(removed).union(gates)
             case Command.LINKS:
                 self._sender.relink(argument)
             case Command.DELIVER:
@@ -118,16 +117,16 @@ class NodeActor(pykka.ThreadingActor):
                 pickled, wants_answer = argument
                 had_effect = host.intervene(pickle.loads(pickled))
                 if wants_answer:
-                    self._publish({Report.ANSWER: had_effect})
+                    self._answer(had_effect)
             case Command.AUDIT:
-                self._publish({Report.ANSWER: host.audit()})
+                self._answer(host.audit())
             case Command.PING:
-                self._publish({Report.ANSWER: None})
+                self._answer()
             case Command.STEP:
                 self._virtual_time, inputs = argument
                 host.inbox += map(Input._make, inputs)
                 stop = host.advance(self._now, self._publish)
-                self._publish({Report.ANSWER: (stop, host.timers.deadlines())})
+                self._answer((stop, host.timers.deadlines()))
 
     def _take_frames(self) -> None:
         frames: Iterable[Frame] = map(transport.unpack, self._frames)
@@ -162,10 +161,12 @@ class NodeActor(pykka.ThreadingActor):
         if stop:
             self._gate = stop
             # A send at which it stops stays here, since a fault may yet drop or delay it.
-            self._publish({Report.STOP: stop}, stop.step if stop.phase == Phase.AFTER else None)
-        elif host.steps or self._owes_idle:
-            self._publish({Report.IDLE: (self._commands_done, host.timers.deadlines())})
-            self._owes_idle = False
+            self._publish(unsent=stop.step if stop.phase == Phase.AFTER else None)
+            self._reporter.tell(Report.STOP, stop)
+            return
+        self._publish()
+        if self._reporter.due <= self._now():
+            self._reporter.tell(Report.IDLE, (self._commands_done, host.timers.deadlines()))
 
     def _advance(self) -> Stop | None:
         while (stop := self._host.advance(self._now, self._publish)) is FORCING:
@@ -176,23 +177,21 @@ class NodeActor(pykka.ThreadingActor):
         """None is for as long as it takes."""
         if self._held or self._gate:
             return None
-        deadlines = [self._next_beat] if self._heartbeats else []
+        deadlines = [self._reporter.due]
+        if self._heartbeats:
+            deadlines.append(self._next_beat)
         if self._has_slow_links:
             deadlines += self._delays.deadlines()
         if timer := self._host.timers.next():
             deadlines.append(timer.deadline)
-        return max(0.0, min(deadlines) - self._now()) if deadlines else None
+        return max(0.0, min(deadlines) - self._now())
 
-    def _publish(self, report: dict[Report, Any] | None = None, unsent: Step | None = None) -> None:
-        """The file first, then the harness, then the peers: nothing has an effect untraced."""
-        if not (steps := self._host.take_steps()) and not report:
-            return
-        packed = tracefile.pack(steps)
-        if steps:
-            self._owes_idle = True
-            self._trace.write(packed)
-            self._trace.flush()
-        if report:
-            packed += pack(report)
-        self._control.sendall(packed)
-        self._sender.transmit([step for step in steps if step.verb == SEND and step is not unsent])
+    def _publish(self, unsent: Step | None = None) -> None:
+        """The trace file first, then the peers: nothing has an effect untraced."""
+        if steps := self._host.take_steps():
+            self._reporter.record(steps)
+            self._sender.transmit([s for s in steps if s.verb == SEND and s is not unsent])
+
+    def _answer(self, content: Any = None) -> None:
+        self._publish()
+        self._reporter.tell(Report.ANSWER, content)

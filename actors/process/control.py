@@ -1,7 +1,8 @@
 """What the harness and a node say to each other, on a socket pair of their own.
 
-The harness sends commands as arrays. A node sends its steps as arrays, and reports as maps of one
-key. Either side learns of the other's death when the socket closes.
+The harness sends commands as arrays. A node sends reports as maps of one key, and before each the
+bytes that it has added to its trace since the last. Either side learns of the other's death when
+the socket closes.
 """
 
 import struct

@@ -24,6 +24,8 @@ _WANTED_OPEN_FILES = 4096
 _EXIT_SECONDS = 25.0
 """Longer than a supervisor waits for its server, and shorter than the harness waits for us."""
 _POLL_SECONDS = 0.001
+_OBJECTS_BETWEEN_COLLECTIONS = 10_000
+"""A node makes few cycles, so frequent collections find nothing."""
 
 
 def serve(descriptor: int, sockets_folder: str, modules: str) -> None:
@@ -38,6 +40,7 @@ def serve(descriptor: int, sockets_folder: str, modules: str) -> None:
         with contextlib.suppress(ImportError):  # The process that needs it will say why.
             import_module(module)
     gc.freeze()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     gc.enable()  # It was off for the imports, which leave no garbage.
     # The signal that ends each. They are not yet reaped, so their pids cannot have been reused.
     children: dict[int, int] = {}

@@ -1,6 +1,7 @@
 """Reads a run's steps, in causal order, and shows them to the observers and the checks."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence, Sized
+from itertools import islice
 
 from actors.core.steps import Step, Verb
 from harness.checks import events, stalls
@@ -71,16 +72,20 @@ class Checker:
         self._revocable: dict[str, Transaction] = {}
         """Retired, but a power-off could still put them back in doubt."""
         self._has_retired = False
-        self._steps_read = 0
+        self._txns_read = self._steps_read = 0
         self._crashes: dict[str, Step] = {}
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Checker":
         return cls(observers_for(scenario))
 
+    def is_behind(self, steps: Sized) -> bool:
+        return self._steps_read < len(steps)
+
     def read(self, submitted: Iterable[Transaction], steps: Sequence[Step]) -> None:
         """Go on from where the last call has left off."""
-        for txn in submitted:
+        for txn in islice(submitted, self._txns_read, None):
+            self._txns_read += 1
             if txn.id not in self.txns:
                 self.expect(txn)
         for step in steps[self._steps_read :] if self._steps_read else steps:
@@ -100,7 +105,7 @@ class Checker:
         revocable = {txn for txn, facts in known if facts.undo}
         self._revocable |= {txn: self.txns.pop(txn) for txn in retired if txn in self.txns}
         self._revocable = {txn: old for txn, old in self._revocable.items() if txn in revocable}
-        self._has_retired, self._steps_read = True, 0
+        self._has_retired, self._txns_read, self._steps_read = True, 0, 0
         for observer in observers:
             observer.retire(retired, revocable)
         self._stalls.retire(retired)

@@ -45,6 +45,10 @@ class Conductor:
         cluster.thaw()
         self._loop()
 
+    def close(self) -> None:
+        """Faults that never fired refer to the whole run, which only the collector could free."""
+        self._triggers.clear()
+
     def _loop(self) -> None:
         cluster, agenda = self._cluster, self._agenda
         stuck_after_seconds = STUCK_AFTER_ROUNDS * self._scenario.settings.timeout

@@ -14,7 +14,7 @@ _is_due: ContextVar[Callable[[], bool] | None] = ContextVar("is_due", default=No
 
 @contextmanager
 def cut_off_when(is_due: Callable[[], bool]) -> Iterator[None]:
-    """Holds for every run that this thread plays meanwhile, rehearsals and replays included."""
+    """Holds for every run that this thread plays meanwhile, replays included."""
     token = _is_due.set(is_due)
     try:
         yield

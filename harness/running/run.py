@@ -123,9 +123,20 @@ class Run:
         return Findings(scenario, history, checker)
 
     def close(self) -> None:
-        self.cluster.machines.close()
+        self._conductor.close()
+        self.cluster.close()
 
     # For a soak, whose nodes play round after round.
+
+    def check_meanwhile(self) -> None:
+        """Let the checks read steps whenever the harness would only wait for real nodes."""
+        self.cluster.meanwhile = self._catch_up
+
+    def _catch_up(self) -> bool:
+        is_behind = self._checker is None or self._checker.is_behind(self.trace)
+        if is_behind:
+            self.checker()
+        return is_behind
 
     def disarm(self) -> None:
         """Drop the faults that have not fired, and put back each log that one has damaged."""
@@ -136,6 +147,7 @@ class Run:
                 due.clear()
         for node, log in self._conductor.injector.corrupted.items():
             self.cluster.machines.disk(node).replace(log)
+        self._conductor.close()
         self._conductor = Conductor(self.cluster)
 
     def forget_all_but(self, txns: Collection[str]) -> None:

@@ -1,7 +1,7 @@
 """What a runtime must be able to do with its nodes."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from actors.core.interventions import Intervention
@@ -27,6 +27,8 @@ class Cluster(ABC):
         self.scenario = machines.scenario
         self.recorder = machines.recorder
         self.links = machines.recorder.links
+        self.meanwhile: Callable[[], bool] | None = None
+        """Does a little other work while the nodes are awaited. False if there is none to do."""
 
     def notices(self, node: str) -> list[Input]:
         """What the failure detector owes a live node, if it is the perfect one."""
@@ -61,6 +63,11 @@ class Cluster(ABC):
         A paused node cannot answer, so only ask it what always has an effect.
         """
         return self.machines.intervene(node, intervention)
+
+    def close(self) -> None:
+        """End every node, and leave the run's folder complete."""
+        self.meanwhile = None
+        self.machines.close()
 
     @abstractmethod
     def now(self) -> float:

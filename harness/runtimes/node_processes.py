@@ -7,6 +7,7 @@ import selectors
 import time
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from operator import attrgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,7 +18,7 @@ import psutil
 from actors.core import tracefile
 from actors.core.interventions import Intervention
 from actors.core.packing import unpacker
-from actors.core.steps import NO_GATES, Gate, Step, Stop
+from actors.core.steps import NO_GATES, SEND, Gate, Phase, Step, Stop, gates_at
 from actors.host.audit import Audit
 from actors.log.disk import FileDisk
 from actors.process.control import READ_BYTES, Command, Launch, Report
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
     from harness.runtimes.supervisors import Supervisors
 
 _POLL_SECONDS = 1.0
+_as_step = partial(tuple.__new__, Step)  # Twice as fast as `Step._make`.
 
 
 class NodeProcess:
@@ -47,7 +49,7 @@ class NodeProcess:
         self.outgoing = bytearray(msgpack.packb(pickle.dumps(launch)))
         self.traced_bytes = (launch.folder / "trace").stat().st_size
         """How much of its trace file the harness has been told."""
-        self.read_bytes = 0
+        self.traced = unpacker()
         self.commands_sent = 0
         self.commands_done = 0
         self.released_at = 0
@@ -80,6 +82,10 @@ class NodeProcess:
         if gates is not self.gates:
             self.send(Command.ARM, (tuple(gates - self.gates), tuple(self.gates - gates)))
             self.gates = gates
+
+    def holds_back(self, step: Step) -> bool:
+        """Whether this is a send that it transmits only when the harness lets it pass."""
+        return step.verb == SEND and not self.gates.isdisjoint(gates_at(Phase.AFTER, step))
 
     def signal(self, action: Callable[[psutil.Process], None]) -> None:
         with contextlib.suppress(psutil.NoSuchProcess):  # Its socket will tell of its end.
@@ -127,8 +133,7 @@ class NodeProcesses(Machines):
         victim.signal(psutil.Process.kill)
         self._wait_for([victim], attrgetter("ended"))
         self._tell_server(node, "kill")  # Second, so that the node never sees it go.
-        # A step that reached the file but not the harness had no effect, and may be cut short.
-        os.truncate(victim.launch.folder / "trace", victim.traced_bytes)
+        self._read_last_steps(victim)
 
     def set_paused(self, node: str, paused: bool) -> None:
         if paused:
@@ -258,16 +263,33 @@ class NodeProcesses(Machines):
             self._on_closed(node)
         node.incoming.feed(data)
         for item in node.incoming:
-            size = node.incoming.tell() - node.read_bytes
-            node.read_bytes += size
-            if type(item) is tuple:  # A step. A report is a dict.
-                node.idle = False
-                node.traced_bytes += size
-                step = tuple.__new__(Step, item)
-                self.steps.append(step)
-                self._traced[node.name] = step.clock
+            if type(item) is bytes:
+                self._take_steps(node, item)
             else:
                 self._take_report(node, *item.popitem())
+
+    def _take_steps(self, node: NodeProcess, packed: bytes) -> None:
+        node.idle = False
+        node.traced_bytes += len(packed)
+        node.traced.feed(packed)
+        self.steps += map(_as_step, node.traced)
+        self._traced[node.name] = self.steps[-1].clock
+
+    def _read_last_steps(self, node: NodeProcess) -> None:
+        """Take what a dead node had traced but not told, and cut off what had no effect.
+
+        That is a step that the kill cut short, or a send that waited at a gate: its fault can no
+        longer be injected, so the message must not be delivered.
+        """
+        trace = node.launch.folder / "trace"
+        with trace.open("rb") as file:
+            file.seek(node.traced_bytes)
+            steps = tracefile.unpack(file.read())
+        if steps and node.holds_back(steps[-1]):
+            steps.pop()
+        if steps:
+            self._take_steps(node, tracefile.pack(steps))
+        os.truncate(trace, node.traced_bytes)
 
     def _take_report(self, node: NodeProcess, report: str, content: Any) -> None:
         match report:

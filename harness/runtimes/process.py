@@ -40,8 +40,7 @@ class ProcessCluster(Cluster):
             if now >= ping_at:
                 self._ping()
             else:
-                processes.listen((ping_at if until is None else min(ping_at, until)) - now)
-                self._merge()
+                self._listen((ping_at if until is None else min(ping_at, until)) - now)
         while processes.halted:
             node = processes.halted.popleft()
             if node.disk_failed and not node.killed:
@@ -49,6 +48,8 @@ class ProcessCluster(Cluster):
             # A step that was taken counts even if another fault has killed its node since.
             if node.stop and (not node.killed or node.stop.phase == Phase.AFTER):
                 self._stopped = node
+                if any(step.node == node.name for step in processes.steps):
+                    self._hear_from_all()  # It has received a message whose send is still untold.
                 return node.stop
         return None
 
@@ -56,7 +57,9 @@ class ProcessCluster(Cluster):
         return all(node.commands_done >= node.released_at for node in self._running())
 
     def is_idle(self) -> bool:
-        return not self._processes.halted and all(node.idle for node in self._running())
+        if self._processes.halted or self._processes.steps:
+            return False
+        return all(node.idle for node in self._running())
 
     def timers(self) -> Mapping[TimerId, float]:
         return {
@@ -83,6 +86,8 @@ class ProcessCluster(Cluster):
             self._held.update(node.name for node in moving)
             self._processes.ask(moving, Command.HOLD)
             self._merge()
+        if early := self._processes.steps:
+            raise HarnessError(f"a message arrived that nobody sent: {early[0]}")
 
     def thaw(self) -> None:
         if not self._frozen:
@@ -116,10 +121,19 @@ class ProcessCluster(Cluster):
     def _running(self) -> list[NodeProcess]:
         return [node for name, node in self._nodes.items() if name not in self.links.paused]
 
-    def _ping(self) -> None:
-        """A node that hangs, or has gone deaf, must not pass for a protocol that is stuck."""
+    def _listen(self, seconds: float) -> None:
+        has_news = self.meanwhile is not None and self._processes.listen(0)
+        if not has_news and not (self.meanwhile and self.meanwhile()):
+            self._processes.listen(seconds)
+        self._merge()
+
+    def _hear_from_all(self) -> None:
         self._processes.ask(self._running(), Command.PING)
         self._merge()
+
+    def _ping(self) -> None:
+        """A node that hangs, or has gone deaf, must not pass for a protocol that is stuck."""
+        self._hear_from_all()
         self._next_ping = self.now() + _PING_SECONDS
         before, self._under_way = self._under_way, {}
         for send in self.recorder.wire.sends():
@@ -152,20 +166,18 @@ class ProcessCluster(Cluster):
             self._nodes[node].send(Command.RELAY, messages)
 
     def _merge(self) -> None:
-        """Record the steps that have been read, each receipt after its send."""
+        """Record the steps that have been read. A receipt waits until its send has been told."""
         processes, wire, record = self._processes, self.recorder.wire, self.recorder.record
-        while processes.steps:
+        while steps := processes.steps:
             early: list[Step] = []
             waiting: set[str] = set()
-            for step in sorted(processes.steps, key=attrgetter("time")):
+            for step in sorted(steps, key=attrgetter("time")):
                 is_early = step.verb == RECV and (step.peer, step.ref) not in wire
                 if is_early or step.node in waiting:
                     waiting.add(step.node)
                     early.append(step)
                 else:
                     record(step)
-            stuck = len(early) == len(processes.steps)
             processes.steps = early
-            # A sender tells the harness before it tells its peer, so the send is there to read.
-            if early and not processes.listen(0) and stuck:
-                raise HarnessError(f"a message arrived that nobody sent: {early[0]}")
+            if len(early) == len(steps):
+                return

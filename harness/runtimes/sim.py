@@ -149,6 +149,10 @@ class SimCluster(Cluster):
         self._runnable.append(self._nodes[node])
         return super().intervene(node, intervention)
 
+    def close(self) -> None:
+        self._events.clear()  # They refer to the cluster, which only the collector could then free.
+        super().close()
+
     def _run(self, node: Node) -> Stop | DiskFailure | None:
         if (
             self._nodes.get(node.name) is not node
