@@ -18,6 +18,8 @@ class Failure:
     scenarios: list[Scenario]
     """Those that may show it again, the likeliest first."""
     trace: Sequence[Step] = field(default_factory=list, repr=False)
+    excerpts: list[Scenario] = field(default_factory=list, repr=False)
+    """Small parts of a long round, which are quicker to try first."""
 
     @property
     def symptom(self) -> str:

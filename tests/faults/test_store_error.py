@@ -149,7 +149,7 @@ def test_a_node_without_data_cannot_be_given_it():
 
 @pytest.mark.parametrize("protocol", [name for name in PROTOCOLS if name != "mixed-hoarding"])
 def test_every_shipped_protocol_that_is_right_without_faults_survives_it(search, protocol):
-    options = ("--runtime", "sim", "--runs", 2, "--faults", "store-error")
+    options = ("--runtime", "sim", "--runs", 4, "--faults", "store-error")
     report = search("soak", "--protocol", protocol, *options)
     assert (report["problems"], report["violations"]) == ([], [])
     assert report["faults"]["store-error"] > 0

@@ -59,7 +59,7 @@ class Fuzzer:
         with suppress(ScenarioError):
             if dice.random() < _SHARE_OF_SOAK_ROUNDS:
                 rounds = Rounds(config, dice.randrange(MAX_SEED))
-                return rounds.draw(rounds.scenario.data, short=True)
+                return rounds.draw(rounds.scenario.data)
             scenario = dice.choice(WORKLOADS).scenario(config, dice)
             if dice.random() < _SHARE_WITH_SLOW_DISKS:
                 scenario = derive(scenario, latency=_slow_disks(min(config.timeout, 1)))

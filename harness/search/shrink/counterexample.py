@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from actors.core.steps import Step
 from faults.kinds import KINDS, Fault
 from faults.triggers import Trigger
-from harness.history.pinning import inputs_of
+from harness.history.pinning import inputs_of, pinned
 from harness.running.cutoff import CutOff, cut_off_when
 from harness.running.result import violation_json
 from harness.scenario import Scenario, derive
@@ -19,7 +19,7 @@ from harness.scenario.model import Expectation
 from harness.scenario.write import HOW_TO_KEEP_IT, dump
 from harness.search.shrink.replay import replay
 from harness.search.shrink.shrinker import Shrinker, agreeing
-from harness.search.trial import BLOCKING, Trial, has_passed, reproduce
+from harness.search.trial import BLOCKING, Trial, attempt, has_passed, reproduce
 from harness.words.phrases import listing
 from harness.words.terms import Outcome
 
@@ -61,6 +61,12 @@ def write(
     """
     seeds = range(scenario.seed, scenario.seed + _SEEDS_TO_REPRODUCE)
     trial = reproduce(scenario, symptom, seeds, deadline)
+    if trial is None and scenario.schedule:
+        # A schedule from real nodes may lead to the failure though it is not kept to its end.
+        loose = attempt(scenario)
+        if loose and symptom in loose.symptoms:
+            trace = loose.trace
+            scenario = derive(scenario, faults=pinned(scenario.faults, trace))
     if trial is None and trace:
         with contextlib.suppress(TooLarge):
             trial = reproduce(derive(scenario, schedule=inputs_of(trace)), symptom)

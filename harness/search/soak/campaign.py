@@ -271,7 +271,7 @@ class Campaign:
         # The shrinker finishes the replay that it has begun, and that of a large round is long.
         latest = None if deadline is None else deadline + _LAST_REPLAY_SECONDS
         with cut_off_when(lambda: has_passed(latest)):
-            for scenario in failure.scenarios:
+            for scenario in (*failure.excerpts, *failure.scenarios):
                 if found := counterexample.write(file, scenario, symptom, trace, deadline=deadline):
                     summary.counterexample = str(file)
                     summary.replayed_on, summary.fails_on = found.replayed_on, found.fails_on

@@ -110,7 +110,7 @@ def work(job: Job, progress: Progress = lambda _: None) -> JobResult:
 
 
 def _play_seed(job: Job, seed: int, end: float, result: JobResult, progress: Progress) -> None:
-    rounds = Rounds(job.config, seed)
+    rounds = Rounds(job.config, seed, job.is_continuous)
     scenario, runtime = rounds.scenario, job.config.runtime
     folder = None
     if job.folder and runtime != "sim":
@@ -119,7 +119,7 @@ def _play_seed(job: Job, seed: int, end: float, result: JobResult, progress: Pro
         session = Session(rounds, run)
         is_clean = False
         try:
-            while not (failure := session.play_round(short=not job.is_continuous)):
+            while not (failure := session.play_round()):
                 progress(session.tally)
                 if not job.is_continuous or time.monotonic() >= end:
                     break

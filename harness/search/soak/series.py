@@ -4,6 +4,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from operator import attrgetter
 
 from actors.core.steps import Step, StoreEvent, Verb
 from actors.core.vocabulary import NOTHING, Record
@@ -63,7 +64,7 @@ class Series:
         """Add a round's steps. Their times are those of this series."""
         if not trace:
             return
-        end = max(step.time for step in trace)
+        end = max(map(attrgetter("time"), trace))
         self._extend(end)
         counts, width = self._counts, self.width
         submitted: dict[str, float] = {}

@@ -9,6 +9,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from actors.core import tracefile
+from actors.core.steps import Verb
+from actors.core.vocabulary import NOTHING
 from faults.kinds import Do, Fault
 from faults.nemesis import rounded
 from harness.checks.check import Violation
@@ -22,6 +24,7 @@ from harness.running.run import Run
 from harness.scenario import Scenario, derive
 from harness.scenario.write import to_toml
 from harness.search.failure import Failure
+from harness.search.soak.excerpts import excerpts
 from harness.search.soak.rounds import Data, Rounds
 from harness.search.soak.tally import Tally
 from harness.words.terms import Anomaly, Level, Property
@@ -35,6 +38,7 @@ class Session:
         self.tally = Tally()
         self._rounds = rounds
         self._run = run
+        run.check_meanwhile()
         self._voters = {node.voter or node.name for node in rounds.scenario.nodes if node.database}
         self._data = rounds.scenario.data
         self._total = _total(self._data)
@@ -45,10 +49,10 @@ class Session:
         self._earlier: deque[tuple[int, str, bytes]] = deque(maxlen=ROUNDS_KEPT)
         """The number, scenario and packed trace of the last rounds: a failure may stem from one."""
 
-    def play_round(self, short: bool) -> Failure | None:
+    def play_round(self) -> Failure | None:
         if self.tally.rounds:
             self._put_round_aside()
-        self._round = self._rounds.draw(self._data, short)
+        self._round = self._rounds.draw(self._data)
         self._repairs, self._steps_before_repairs = [], None
         if self._run.folder:
             self._round_text = to_toml(self._round)
@@ -76,9 +80,15 @@ class Session:
         if not violations and not error:
             return None
         # Times and counts that were drawn mean little in another run, but the steps do.
-        exact = pinned(self._round.faults, trace[: self._steps_before_repairs])
-        scenarios = [self._with_repairs(self._round.faults), self._with_repairs(exact)]
-        return Failure(self._round.seed, violations, error, scenarios, trace)
+        drawn, steps = self._round.faults, trace[: self._steps_before_repairs]
+        numbers = {(step.detail or NOTHING)["fault"] for step in steps if step.verb == Verb.FAULT}
+        fired = [fault for number, fault in enumerate(drawn) if number in numbers]
+        scenarios = [self._with_repairs(faults) for faults in (fired, pinned(drawn, steps))]
+        failure = Failure(self._round.seed, violations, error, scenarios, trace)
+        if violations and self._run.runtime == "process":
+            parts = excerpts(self._round, steps, violations[0])
+            failure.excerpts = [self._with_repairs(part.faults, part) for part in parts]
+        return failure
 
     def leave_evidence(self) -> None:
         """Write the timelines of this round and the last few. That is too slow to do for all."""
@@ -103,12 +113,12 @@ class Session:
         self._repairs += (Fault(Do.RESTART, node, at=0.0) for node in dead.values())
         return self._run.play(replace(self._round, transactions=(), faults=tuple(self._repairs)))
 
-    def _with_repairs(self, faults: Sequence[Fault]) -> Scenario:
-        """The round with these faults, and long after them its repairs."""
+    def _with_repairs(self, faults: Sequence[Fault], part: Scenario | None = None) -> Scenario:
+        """The round, or a part of it, with these faults, and long after them its repairs."""
         if self._repairs:
             late = rounded(self._round.settings.timeout * _LATE_IN_TIMEOUTS)
             faults = [*map(_log_put_back, faults), *(replace(r, at=late) for r in self._repairs)]
-        return derive(self._round, faults=faults)
+        return derive(part or self._round, faults=faults)
 
     def _check_total(self) -> None:
         """The sum of all accounts. Only a lost update that the level allows may change it."""

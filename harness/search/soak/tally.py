@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Container, Sequence
 from dataclasses import dataclass, field, fields
+from operator import attrgetter
 from typing import Any
 
 from actors.core.protocol import Protocol
@@ -16,6 +17,7 @@ from harness.search.soak.series import Series
 from harness.search.soak.workload import is_distributed
 from harness.words.terms import Outcome
 
+_place_of = attrgetter("node", "verb", "kind")
 _COUNTED = frozenset(map(str, (Verb.FAULT, Verb.NOTE, Verb.START)))
 
 
@@ -57,7 +59,9 @@ class Tally:
         self.faults.update(fault.do for fault in findings.history.faults if fault.fired)
 
     def count_steps(self, trace: Sequence[Step]) -> None:
-        self.steps.update([(s.node, s.verb, s.kind) for s in trace if s.verb in GATED])
+        for (node, verb, kind), count in Counter(map(_place_of, trace)).items():
+            if verb in GATED:
+                self.steps[node, verb, kind] += count
 
     def count(self, trace: Sequence[Step], voters: Container[str]) -> None:
         """Add a round's steps. `voters` are the databases, or the agents that vote for them."""

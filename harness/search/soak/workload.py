@@ -23,7 +23,11 @@ TOO_MUCH = 10**15
 def accounts(clients: int, databases: int = 1) -> dict[str, int]:
     """Each database's. Transactions should conflict, but not all end in a deadlock."""
     count = _FEW_ACCOUNTS + _ACCOUNTS_PER_FURTHER_CLIENT * max(0, clients - FEW_CLIENTS)
-    return {f"k{number}": _BALANCE for number in range(min(count, _MOST_ACCOUNTS // databases))}
+    return first_accounts(min(count, _MOST_ACCOUNTS // databases))
+
+
+def first_accounts(count: int) -> dict[str, int]:
+    return {f"k{number}": _BALANCE for number in range(count)}
 
 
 def is_distributed(txn: Transaction, databases: int) -> bool:

@@ -200,7 +200,7 @@ def soaked(level, *rounds):
     drawn = iter(scenarios)
     with Run(scenarios[0]) as run:
         session = Session(SimpleNamespace(scenario=start, draw=lambda *_: next(drawn)), run)
-        failures = [session.play_round(short=True) for _ in rounds]
+        failures = [session.play_round() for _ in rounds]
     return [failure.violations[0].message[:17] if failure else None for failure in failures]
 
 

@@ -38,6 +38,6 @@ def test_a_soak_fails_on_an_anomaly_across_sites_only_if_that_was_promised(monke
     total = simulated(scenario).data
     rounds = SimpleNamespace(scenario=replace(scenario, data=total), draw=lambda *_: scenario)
     with Run(scenario) as run:
-        failure = Session(rounds, run).play_round(short=True)
+        failure = Session(rounds, run).play_round()
     assert [v.property for v in run.checker().violations] == ["serializability"]
     assert (failure is None) == per_site

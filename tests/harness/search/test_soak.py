@@ -13,11 +13,15 @@ from actors.protocols.two_phase.participant import Participant
 from faults.nemesis import drawable, survivable
 from harness.history.folder import RunFolder
 from harness.running.run import Run
+from harness.scenario import derive
+from harness.search.shrink import counterexample
 from harness.search.soak import config as configs
+from harness.search.soak.excerpts import excerpts
 from harness.search.soak.rounds import Rounds
 from harness.search.soak.session import Session
 from harness.search.soak.tally import Tally
 from harness.search.soak.workload import transaction
+from harness.search.trial import attempt
 from tests.support import broken_protocols as roles
 from tests.support.searches import search_in
 from tests.support.sweeps import sized
@@ -93,19 +97,19 @@ def test_rounds_on_the_same_processes_leave_a_bounded_window_of_traces_and_facts
     tmp_path, monkeypatch
 ):
     monkeypatch.setattr("harness.search.soak.session.ROUNDS_KEPT", 2)
-    config = replace(configs.of_protocol("3pc", 3, 2, "process"), faults=("kill", "corrupt"))
-    rounds = Rounds(config, 1)
+    config = replace(configs.of_protocol("3pc", 3, 1, "process"), faults=("kill", "corrupt"))
+    rounds = Rounds(config, 1, is_continuous=True)
     folder = RunFolder.create(tmp_path, rounds.scenario, "process")
     with Run(rounds.scenario, "process", folder) as run:
         session = Session(rounds, run)
-        assert [session.play_round(short=False) for _ in range(5)] == [None] * 5
+        assert [session.play_round() for _ in range(4)] == [None] * 4
         session.leave_evidence()
     files = [folder.path / "trace", *folder.path.glob("nodes/*/trace")]
     assert sum(len(list(tracefile.read(file))) for file in files) == len(run.trace)
-    assert list(run.checker().txns) == [f"t{number}" for number in range(37, 61)]
-    assert sorted(path.name for path in folder.path.glob("earlier/*")) == ["3", "4"]
-    assert "coordinator is given t4" in (folder.path / "earlier/4/timeline.txt").read_text()
-    assert session.tally.outcomes.total() == 60
+    assert list(run.checker().txns) == [f"t{number}" for number in range(37, 97)]
+    assert sorted(path.name for path in folder.path.glob("earlier/*")) == ["2", "3"]
+    assert "coordinator is given t4" in (folder.path / "earlier/3/timeline.txt").read_text()
+    assert session.tally.outcomes.total() == 96
     assert session.tally.recoveries > 0
 
 
@@ -131,7 +135,10 @@ def test_the_failing_seed_fails_again_alone(search, split):
     assert again["violations"] == split["violations"] != []
 
 
-def test_a_failure_on_real_processes_leaves_its_evidence_and_is_reduced(search, register, tmp_path):
+def test_a_failure_on_real_processes_leaves_its_evidence_and_is_reduced(
+    search, register, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("harness.search.fuzz.background._DELAY_SECONDS", 1000)
     protocol = register(roles.AbortsWhenImpatient)
     report = search("soak", "--protocol", protocol, "--faults", "kill,drop", "--for", "90s")
     violation = report["violations"][0]
@@ -142,6 +149,27 @@ def test_a_failure_on_real_processes_leaves_its_evidence_and_is_reduced(search, 
     scenario = harness.load(report["counterexample"])
     assert len(scenario.transactions) == 1
     assert harness.run(scenario, runtime="lockstep", out=tmp_path).ok
+
+
+def test_an_excerpt_of_a_round_has_the_culprit_alone_and_fails_alike(register, tmp_path):
+    ops = [{"ops": ["a.alice -= 1", "b.bob += 1"]}] * 5
+    faults = (
+        {"do": "kill", "node": "b", "after": "send YES of t1", "restart": "1ms"},
+        {"do": "drop", "on": "coordinator: send COMMIT to a of t4", "times": 3},
+    )
+    protocol = register(roles.AbortsWhenImpatient)
+    played = harness.load(transfer(*faults, protocol=protocol, transactions=ops))
+    trial = attempt(played)
+    free, scheduled = excerpts(played, trial.trace, trial.violations[0])
+    assert [txn.id for txn in free.transactions] == ["t4"]
+    assert [fault.do for fault in free.faults] == ["drop"]
+    assert attempt(free).shows("agreement")
+    assert attempt(scheduled).shows("agreement")
+
+    never = harness.load({**free.document, "schedule": ["c: recv COMMIT"]}).schedule
+    loose = derive(scheduled, schedule=(*scheduled.schedule, *never))
+    assert not attempt(loose).is_played_out
+    assert counterexample.write(tmp_path / "found.toml", loose, "agreement", on_processes=False)
 
 
 def test_what_only_the_repair_brings_out_is_found_and_written_with_the_repair(search, register):
@@ -218,7 +246,7 @@ def test_a_round_is_the_same_when_it_is_read_back_from_its_file(protocol):
     config = replace(config, faults=survivable(Rounds(config, 0).scenario))
     for seed in range(10):
         rounds = Rounds(config, seed)
-        drawn = rounds.draw(rounds.scenario.data, short=True)
+        drawn = rounds.draw(rounds.scenario.data)
         loaded = harness.load(drawn.document)
         assert (loaded.transactions, loaded.faults) == (drawn.transactions, drawn.faults)
         assert (loaded.nodes, loaded.settings) == (drawn.nodes, drawn.settings)
@@ -249,13 +277,30 @@ def test_many_clients_get_accounts_enough_that_most_transfers_commit(search):
     assert report["committed"] > 2 * report["aborted"]
 
 
-def test_rounds_grow_up_to_a_bound_but_only_without_faults():
-    def sizes(*faults):
-        rounds = Rounds(replace(configs.of_protocol("2pc", 2, 1, "process"), faults=faults), 0)
-        return [len(rounds.draw(rounds.scenario.data, short=False).transactions) for _ in range(11)]
+def continuous_rounds(count, *faults):
+    config = replace(configs.of_protocol("2pc", 2, 1, "process"), faults=faults)
+    rounds = Rounds(config, 0, is_continuous=True)
+    return [rounds.draw(rounds.scenario.data) for _ in range(count)]
 
-    assert sizes() == [*range(6, 61, 6), 60]
-    assert sizes("kill") == [6] * 11
+
+def test_rounds_without_faults_grow_up_to_a_bound():
+    assert [len(drawn.transactions) for drawn in continuous_rounds(11)] == [*range(6, 61, 6), 60]
+
+
+def test_one_round_in_six_is_harsh_and_the_others_have_many_accounts_and_brief_faults():
+    rounds = continuous_rounds(60, "kill")
+    harsh = rounds[::6]
+    mild = [drawn for drawn in rounds if drawn not in harsh]
+
+    def keys(drawn):
+        return {op.key for one in drawn for txn in one.transactions for _, op in txn.ops}
+
+    def downtimes(drawn):
+        return {fault.restart for one in drawn for fault in one.faults}
+
+    assert (len(keys(harsh)), len(keys(mild))) == (6, 100)
+    assert {None, 0.13} <= downtimes(harsh)
+    assert downtimes(mild) == {0.001, 0.002, 0.003, 0.005}
 
 
 @pytest.mark.long

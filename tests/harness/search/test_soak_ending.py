@@ -179,8 +179,8 @@ def test_too_many_databases_are_refused_at_the_start_with_a_number_that_fits(cli
 def test_the_largest_round_fits_into_a_scenario_file():
     databases = {letter * 90: {} for letter in "abcdefgh"}
     given = harness.load({"protocol": "2pc", "databases": databases})
-    rounds = Rounds(configs.of_scenario(given, 1000, "process"), 0)
-    assert len(to_toml(rounds.draw(rounds.scenario.data, short=False))) <= MAX_FILE_BYTES
+    rounds = Rounds(configs.of_scenario(given, 1000, "process"), 0, is_continuous=True)
+    assert len(to_toml(rounds.draw(rounds.scenario.data))) <= MAX_FILE_BYTES
 
 
 def test_faults_are_drawn_within_the_limit_on_durations():
@@ -189,4 +189,4 @@ def test_faults_are_drawn_within_the_limit_on_durations():
     )
     for seed in range(5):
         rounds = Rounds(replace(config, faults=("delay",)), seed)
-        harness.load(rounds.draw(rounds.scenario.data, short=True).document)
+        harness.load(rounds.draw(rounds.scenario.data).document)
