@@ -1,6 +1,7 @@
 """Whether time and memory grow faster than the messages, at ten times the size.
 
-Exits with 1 if one does, by more than the noise of a measurement. It takes a few minutes.
+Exits with 1 if one does, by more than the noise of a measurement, or if a longer run takes too
+much memory for each further message. It takes about ten minutes.
 """
 
 import argparse
@@ -12,7 +13,7 @@ import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import psutil
 import tomli_w
@@ -23,8 +24,12 @@ from transfers import scenario
 _TRANSACTIONS = 1_000
 _TRANSACTIONS_AT_MANY_NODES = 200
 _NODES = 5
+_KILLS = 100
+_TRANSACTIONS_PER_KILL = 5
 _SOAK_SECONDS = 4
 _SAMPLE_SECONDS = 0.1
+_MOST_BYTES_PER_MESSAGE = 1_750
+"""A message stands for 7.5 steps, which would take 1,600 bytes more if they were not packed."""
 
 
 class Cost(NamedTuple):
@@ -34,9 +39,9 @@ class Cost(NamedTuple):
     """The most that was resident at once, in all processes."""
 
 
-def cost_of_run(runtime: str, transactions: int, nodes: int) -> Cost:
+def cost_of_run(runtime: str, document: dict[str, Any]) -> Cost:
     file, output = Path("transfers.toml"), Path("result.json")
-    file.write_text(tomli_w.dumps(scenario(transactions, nodes - 1)), encoding="utf-8")
+    file.write_text(tomli_w.dumps(document), encoding="utf-8")
     command, peak = [*INDOUBT, "run", str(file), "--runtime", runtime, "--json"], 0
     with output.open("wb") as sink, subprocess.Popen(command, stdout=sink) as run:
         harness = psutil.Process(run.pid)
@@ -53,11 +58,33 @@ def cost_of_run(runtime: str, transactions: int, nodes: int) -> Cost:
 
 
 def more_transactions(runtime: str, share: float, times: int) -> Cost:
-    return cost_of_run(runtime, round(_TRANSACTIONS * share) * times, nodes=4)
+    return cost_of_run(runtime, scenario(round(_TRANSACTIONS * share) * times, databases=3))
 
 
 def more_nodes(runtime: str, share: float, times: int) -> Cost:
-    return cost_of_run(runtime, round(_TRANSACTIONS_AT_MANY_NODES * share), _NODES * times)
+    transactions = round(_TRANSACTIONS_AT_MANY_NODES * share)
+    return cost_of_run(runtime, scenario(transactions, databases=_NODES * times - 1))
+
+
+def with_kills(kills: int, protocol: str) -> dict[str, Any]:
+    """The databases are killed in turn, each time in doubt about a transaction."""
+    faults = [
+        {
+            "do": "kill",
+            "node": f"d{number % 3}",
+            "after": f"log prepared of t{number * _TRANSACTIONS_PER_KILL + 1}",
+            "restart": "5ms",
+        }
+        for number in range(kills)
+    ]
+    transfers = scenario(kills * _TRANSACTIONS_PER_KILL, databases=3)
+    return transfers | {"protocol": protocol, "faults": faults}
+
+
+def more_kills(runtime: str, protocol: str, share: float, times: int) -> Cost:
+    """A restart reads the log back to its checkpoint, so even the shortest run must have one."""
+    document = with_kills(round(_KILLS * share) * times, protocol)
+    return cost_of_run(runtime, document | {"checkpoint-every": round(1_000 * share)})
 
 
 def longer_soak(share: float, times: int) -> Cost:
@@ -71,6 +98,9 @@ CASES: dict[str, Callable[[float, int], Cost]] = {
     "transactions-process": partial(more_transactions, "process"),
     "databases-sim": partial(more_nodes, "sim"),
     "databases-process": partial(more_nodes, "process"),
+    "kills-sim": partial(more_kills, "sim", "presumed-abort"),
+    "kills-sim-3pc": partial(more_kills, "sim", "3pc"),
+    "kills-process": partial(more_kills, "process", "presumed-abort"),
     "soak": longer_soak,
 }
 
@@ -85,6 +115,11 @@ def measure(name: str, share: float) -> bool:
         word = "" if label == "messages" else "ok" if within else "MISSED"
         figures = "".join(f"{round(figure, 2):12,}" for figure in (before, after))
         print(f"  {label:10}{figures}{after / before:8.2f} times   {word}".rstrip(), flush=True)
+    if name.startswith(("transactions", "kills")):
+        size = (large.megabytes - small.megabytes) * 1e6 / (large.messages - small.messages)
+        met &= (within := size <= _MOST_BYTES_PER_MESSAGE)
+        target = f"at most {_MOST_BYTES_PER_MESSAGE:,}   {'ok' if within else 'MISSED'}"
+        print(f"  {size:,.0f} bytes for each further message, {target}", flush=True)
     return met
 
 
