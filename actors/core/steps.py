@@ -46,7 +46,7 @@ SUBMIT, STATE, STORE, FORGET = Verb.SUBMIT, Verb.STATE, Verb.STORE, Verb.FORGET
 
 OUTPUTS = (SEND, LOG, Verb.REPLY)
 GATED = (*OUTPUTS, RECV, TIMEOUT, Verb.SUSPECT, Verb.TRUST)
-HARNESS_VERBS = (Verb.FAULT, Verb.REPAIR, Verb.CRASH, Verb.LOST, Verb.IDLE)
+HARNESS_VERBS = frozenset((Verb.FAULT, Verb.REPAIR, Verb.CRASH, Verb.LOST, Verb.IDLE))
 
 
 class StoreEvent(FastStrEnum):

@@ -13,6 +13,7 @@ from harness.errors import ScenarioError
 from harness.extensions.naming import OwnProtocol, SavedCode
 from harness.history.folder import FORMAT, RunFolder
 from harness.history.history import Ending, FaultReport, History
+from harness.history.packed import fields_of
 from harness.scenario import Scenario
 from harness.scenario.build import build
 from harness.words.spelling import Mistake, keyword
@@ -38,7 +39,8 @@ class _Contents(msgspec.Struct):
 
 def write(folder: RunFolder, scenario: Scenario, runtime: str, history: History) -> None:
     numbers = {node: number for number, node in enumerate(scenario.names, 1)}
-    order = (_HARNESS if s.verb in HARNESS_VERBS else numbers[s.node] for s in history.steps)
+    steps = fields_of(history.steps, "verb", "node")
+    order = (_HARNESS if verb in HARNESS_VERBS else numbers[node] for verb, node in steps)
     protocol = scenario.reference
     contents = _Contents(
         FORMAT,

@@ -1,10 +1,11 @@
-"""A long sequence of named tuples in little memory, such as the steps of a run."""
+"""A long sequence of tuples in little memory, such as the steps of a run."""
 
 import io
 import pickle
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice, repeat
+from operator import attrgetter
 from typing import Any, NamedTuple, TypeVar, overload
 
 Row = TypeVar("Row", bound=tuple[Any, ...])
@@ -35,6 +36,10 @@ class Packed(Sequence[Row]):
             del self.latest[:BLOCK_ROWS]
             self.rows_in_blocks += BLOCK_ROWS
 
+    def fields(self, *names: str) -> Iterator[tuple[Any, ...]]:
+        older = (block.fields(names) for block in self._blocks)
+        return chain(chain.from_iterable(older), fields_of(self.latest, *names))
+
     def __len__(self) -> int:
         return self.rows_in_blocks + len(self.latest)
 
@@ -62,29 +67,50 @@ class Packed(Sequence[Row]):
         return rows[offset]
 
 
+def fields_of(rows: Iterable[Row], *names: str) -> Iterator[tuple[Any, ...]]:
+    """Two or more fields of each row. Of packed rows, the other fields are not unpacked."""
+    return rows.fields(*names) if isinstance(rows, Packed) else map(attrgetter(*names), rows)
+
+
 def in_slices(rows: Iterable[Row]) -> Iterator[list[Row]]:
     remaining = iter(rows)
     while some := list(islice(remaining, BLOCK_ROWS)):
         yield some
 
 
-class _Block(NamedTuple):
-    row_type: type[tuple[Any, ...]]
-    columns: bytes
+class _Column(NamedTuple):
     """Columns compress better than rows, and they are pickled without a call for each row."""
+
+    pickled: bytes
     objects: list[object]
-    """All in the columns that is not of a built-in type, such as the members of enums."""
+    """All in it that is not of a built-in type, such as the members of enums."""
+
+    @classmethod
+    def of(cls, values: tuple[object, ...]) -> "_Column":
+        file = io.BytesIO()
+        pickler = _Pickler(file)
+        pickler.dump(values)
+        return cls(zlib.compress(file.getbuffer(), 1), pickler.objects)
+
+    def values(self) -> Any:
+        return _Unpickler(zlib.decompress(self.pickled), self.objects).load()
+
+
+class _Block(NamedTuple):
+    row_type: Any
+    columns: list[_Column]
 
     @classmethod
     def of(cls, rows: Sequence[tuple[Any, ...]]) -> "_Block":
-        file = io.BytesIO()
-        pickler = _Pickler(file)
-        pickler.dump(list(zip(*rows, strict=True)))
-        return cls(type(rows[0]), zlib.compress(file.getbuffer(), 1), pickler.objects)
+        return cls(type(rows[0]), list(map(_Column.of, zip(*rows, strict=True))))
 
     def rows(self) -> Iterator[Any]:
-        columns = _Unpickler(zlib.decompress(self.columns), self.objects).load()
-        return map(tuple.__new__, repeat(self.row_type), zip(*columns, strict=True))
+        plain = zip(*map(_Column.values, self.columns), strict=True)
+        return plain if self.row_type is tuple else map(tuple.__new__, repeat(self.row_type), plain)
+
+    def fields(self, names: Iterable[str]) -> Iterator[tuple[Any, ...]]:
+        columns = (self.columns[self.row_type._fields.index(name)] for name in names)
+        return zip(*map(_Column.values, columns), strict=True)
 
 
 class _Pickler(pickle.Pickler):

@@ -9,7 +9,7 @@ from actors.core.steps import GATED, LOG, RECV, SEND, TIMEOUT, Pattern, Step, St
 from actors.core.vocabulary import DUMMY, NOTHING, Body, Kind, Record, public
 from faults.notation import spell, spell_action
 from harness.history import statements
-from harness.history.packed import Packed
+from harness.history.packed import Packed, fields_of
 from harness.history.replies import CLIENT_VERBS, Connections
 
 _Name = tuple[str, str, str, str]
@@ -62,31 +62,36 @@ class _Hindsight(NamedTuple):
     @classmethod
     def of(cls, trace: Sequence[Step]) -> "_Hindsight":
         hindsight = cls({}, set(), {})
+        last_of: dict[str, int] = {}
+        has_trouble = False
+        for position, (verb, txn) in enumerate(fields_of(trace, "verb", "txn")):
+            last_of[txn] = position
+            if verb in _ABOUT_EARLIER_STEPS:
+                has_trouble = True
+        if has_trouble:
+            hindsight._look_back(trace, last_of)
+        hindsight.ends.update((position, txn) for txn, position in last_of.items())
+        return hindsight
+
+    def _look_back(self, trace: Sequence[Step], last_of: dict[str, int]) -> None:
         lost: dict[tuple[str, int], str] = {}
         struck: set[str] = set()
-        txns: set[str] = set()
         for position, step in zip(count(len(trace) - 1, -1), reversed(trace)):
-            verb, txn = step.verb, step.txn
-            if verb in _GATED:
+            if step.verb in _GATED:
                 if struck and step.node in struck:
                     struck.remove(step.node)
-                    hindsight.before_faults.add(position)
-                if lost and verb == SEND and (step.node, step.clock) in lost:
-                    hindsight.losses[position] = lost.pop((step.node, step.clock))
-            elif verb not in _ABOUT_EARLIER_STEPS:
-                continue
-            elif verb == Verb.FAULT:
+                    self.before_faults.add(position)
+                if lost and step.verb == SEND and (step.node, step.clock) in lost:
+                    self.losses[position] = lost.pop((step.node, step.clock))
+            elif step.verb == Verb.FAULT:
                 detail = step.detail or NOTHING
                 struck.add(detail.get("node", ""))
-                if "before" in detail:
+                if "before" in detail:  # Its line counts the steps of that transaction.
                     txn = Pattern(*detail["before"]).txn
-            elif step.node:
+                    last_of[txn] = max(position, last_of.get(txn, 0))
+            elif step.verb == Verb.LOST and step.node:
                 remark = ("a late copy is " if step.ref < 0 else "") + _loss(step)
                 lost.setdefault((step.node, abs(step.ref)), remark)
-            if txn not in txns:
-                txns.add(txn)
-                hindsight.ends[position] = txn
-        return hindsight
 
 
 def timeline(trace: Sequence[Step], with_txn: bool = True) -> list[Line]:
@@ -142,7 +147,7 @@ def _trigger(step: Step, nth: int, with_txn: bool, connections: Connections) -> 
         return Line(step, text, "lost: the client is cut off", True)
     if step.detail and (sql := statements.sql_in(step)):
         return Line(step, text, sql, statements.is_notable(step))
-    return Line(step, text, _remark(step), _is_notable(step, nth))
+    return tuple.__new__(Line, (step, text, _remark(step), _is_notable(step, nth)))  # The hot path.
 
 
 def _fault(step: Step, seen: Mapping[str, Mapping[_Name, int]], with_txn: bool) -> Line:

@@ -7,6 +7,7 @@ from typing import Any, cast
 from actors.core.steps import LOG, SEND, Step, Verb
 from actors.core.vocabulary import DUMMY, NOTHING, STEWARD, Kind, Record
 from harness.checks.check import Violation
+from harness.history.packed import fields_of
 from harness.history.replies import CLIENT_VERBS, latency_ms
 from harness.history.timeline import cite
 from harness.running.expectations import may_skip, surprises, unplayed
@@ -137,14 +138,15 @@ def cost_of(findings: Findings) -> dict[str, dict[str, int]]:
         txn.id: {"messages": 0, "log_writes": 0, "forced_writes": 0}
         for txn in findings.scenario.transactions
     }
-    for step in findings.history.steps:
-        if step.txn not in cost:
+    steps = fields_of(findings.history.steps, "verb", "kind", "txn", "detail")
+    for verb, kind, txn, detail in steps:
+        if txn not in cost:
             continue  # The business of a steward, or a dummy transaction.
-        if step.verb == SEND and step.kind not in (Kind.WORK, Kind.WORK_DONE):
-            cost[step.txn]["messages"] += 1
-        elif step.verb == LOG and step.kind != Record.UPDATE:
-            cost[step.txn]["log_writes"] += 1
-            cost[step.txn]["forced_writes"] += (step.detail or NOTHING)["forced"]
+        if verb == SEND and kind not in (Kind.WORK, Kind.WORK_DONE):
+            cost[txn]["messages"] += 1
+        elif verb == LOG and kind != Record.UPDATE:
+            cost[txn]["log_writes"] += 1
+            cost[txn]["forced_writes"] += detail["forced"]
     return cost
 
 

@@ -37,6 +37,8 @@ class Keys:
         self, data: Mapping[str, Mapping[str, int]], txns: Iterable[Transaction] = ()
     ) -> None:
         """`txns` have brought their own spellings of further keys."""
+        self.ops: dict[str, tuple[str, Op]] = {}
+        """What each text has been read as. A long scenario repeats most of them."""
         self._exact = {database: set(values) for database, values in data.items()}
         self.spellings = {db: {fold(key): key for key in values} for db, values in data.items()}
         for txn in txns:
@@ -59,7 +61,10 @@ def keys_of(op: Op) -> list[str]:
 def read_ops(texts: Sequence[str], keys: Keys, path: KeyPath) -> tuple[tuple[str, Op], ...]:
     """Each operation with its database."""
     at_most(len(texts), MAX_OPS, "operations", path)
-    return tuple(read_op(text, keys, (*path, index)) for index, text in enumerate(texts))
+    for index, text in enumerate(texts):
+        if text not in keys.ops:
+            keys.ops[text] = read_op(text, keys, (*path, index))
+    return tuple(keys.ops[text] for text in texts)
 
 
 def read_op(text: str, keys: Keys, path: KeyPath) -> tuple[str, Op]:

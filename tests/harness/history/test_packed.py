@@ -11,7 +11,7 @@ import harness
 from actors.core.steps import Step, Verb
 from actors.core.vocabulary import NOTHING
 from harness.history import packed
-from harness.history.packed import Packed
+from harness.history.packed import Packed, fields_of
 from harness.history.timeline import render, timeline
 from harness.running.result import steps_of
 from harness.running.runner import judge_again, simulate
@@ -42,6 +42,7 @@ def test_packed_rows_read_like_a_list_of_them(count):
     assert len(rows.latest) <= BLOCK_ROWS
     assert (len(rows), list(rows), list(reversed(rows))) == (count, steps, steps[::-1])
     assert [rows[index] for index in range(-count, count)] == steps * 2
+    assert list(fields_of(rows, "clock", "node")) == [(clock, "a") for clock in range(count)]
     assert rows[2:-2:3] == steps[2:-2:3]
     for index in (count, -count - 1):
         with pytest.raises(IndexError):
