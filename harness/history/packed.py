@@ -3,8 +3,8 @@
 import io
 import pickle
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, islice, repeat
+from collections.abc import Container, Iterable, Iterator, Sequence
+from itertools import chain, compress, islice, repeat
 from operator import attrgetter
 from typing import Any, NamedTuple, TypeVar, overload
 
@@ -29,9 +29,14 @@ class Packed(Sequence[Row]):
             self.latest += rows_of_a_block
             self.pack()
 
+    @property
+    def is_due(self) -> bool:
+        """Whether `pack` would make a block."""
+        return len(self.latest) > BLOCK_ROWS
+
     def pack(self) -> None:
         """Move the oldest of the `latest` into blocks. At least one stays."""
-        while len(self.latest) > BLOCK_ROWS:
+        while self.is_due:
             self._blocks.append(_Block.of(self.latest[:BLOCK_ROWS]))
             del self.latest[:BLOCK_ROWS]
             self.rows_in_blocks += BLOCK_ROWS
@@ -39,6 +44,10 @@ class Packed(Sequence[Row]):
     def fields(self, *names: str) -> Iterator[tuple[Any, ...]]:
         older = (block.fields(names) for block in self._blocks)
         return chain(chain.from_iterable(older), fields_of(self.latest, *names))
+
+    def having(self, name: str, values: Container[object]) -> list[Row]:
+        older = [row for block in self._blocks for row in block.having(name, values)]
+        return older + rows_with(self.latest, name, values)
 
     def __len__(self) -> int:
         return self.rows_in_blocks + len(self.latest)
@@ -58,6 +67,9 @@ class Packed(Sequence[Row]):
 
     def __getitem__(self, index: int | slice) -> Row | list[Row]:
         if isinstance(index, slice):
+            start, stop, step = index.indices(len(self))
+            if step == 1 and start >= self.rows_in_blocks and stop >= start:
+                return self.latest[start - self.rows_in_blocks : stop - self.rows_in_blocks]
             return list(self)[index]
         position = range(len(self))[index]
         if position >= self.rows_in_blocks:
@@ -70,6 +82,13 @@ class Packed(Sequence[Row]):
 def fields_of(rows: Iterable[Row], *names: str) -> Iterator[tuple[Any, ...]]:
     """Two or more fields of each row. Of packed rows, the other fields are not unpacked."""
     return rows.fields(*names) if isinstance(rows, Packed) else map(attrgetter(*names), rows)
+
+
+def rows_with(rows: Sequence[Row], name: str, values: Container[object]) -> list[Row]:
+    """Those whose field of this name has one of these values."""
+    if isinstance(rows, Packed):
+        return rows.having(name, values)
+    return list(compress(rows, map(values.__contains__, map(attrgetter(name), rows))))
 
 
 def in_slices(rows: Iterable[Row]) -> Iterator[list[Row]]:
@@ -107,6 +126,11 @@ class _Block(NamedTuple):
     def rows(self) -> Iterator[Any]:
         plain = zip(*map(_Column.values, self.columns), strict=True)
         return plain if self.row_type is tuple else map(tuple.__new__, repeat(self.row_type), plain)
+
+    def having(self, name: str, values: Container[object]) -> Iterator[Any]:
+        columns = list(map(_Column.values, self.columns))
+        wanted = map(values.__contains__, columns[self.row_type._fields.index(name)])
+        return map(self.row_type._make, compress(zip(*columns, strict=True), wanted))
 
     def fields(self, names: Iterable[str]) -> Iterator[tuple[Any, ...]]:
         columns = (self.columns[self.row_type._fields.index(name)] for name in names)

@@ -9,7 +9,7 @@ from actors.core.steps import GATED, LOG, RECV, SEND, TIMEOUT, Pattern, Step, St
 from actors.core.vocabulary import DUMMY, NOTHING, Body, Kind, Record, public
 from faults.notation import spell, spell_action
 from harness.history import statements
-from harness.history.packed import Packed, fields_of
+from harness.history.packed import Packed, fields_of, in_slices
 from harness.history.replies import CLIENT_VERBS, Connections
 
 _Name = tuple[str, str, str, str]
@@ -125,8 +125,14 @@ def lines_of(trace: Sequence[Step], with_txn: bool = True) -> Iterator[Line]:
 
 def render(lines: Iterable[Line]) -> Iterator[str]:
     """The whole timeline. Times stand in the remark, so that a line can be copied whole."""
-    rows = Packed((line.text, line.step.time, line.remark) for line in lines)
-    width = min(60, max((len(text) for text, _, _ in rows), default=0))
+    rows: Packed[tuple[str, float, str]] = Packed()
+    width = 0
+    for some in in_slices(lines):
+        texts = [line.text for line in some]
+        width = min(60, max(width, *map(len, texts)))
+        for text, line in zip(texts, some, strict=True):
+            rows.latest.append((text, line.step.time, line.remark))
+        rows.pack()
     for text, time, remark in rows:
         yield f"{text.ljust(width)}  ({time * 1000:.1f} ms{', ' if remark else ''}{remark})"
 

@@ -19,8 +19,9 @@ from harness.scenario import Transaction
 class Conductor:
     """Plays transactions and faults on a cluster whose nodes are up."""
 
-    def __init__(self, cluster: Cluster, packs_steps: bool = False) -> None:
-        self._packs_steps = packs_steps
+    def __init__(self, cluster: Cluster, pack: Callable[[], None] | None = None) -> None:
+        """`pack` is called whenever enough steps have gathered to be packed."""
+        self._pack = pack
         self._scenario = cluster.scenario
         self._cluster = cluster
         self._recorder = cluster.recorder
@@ -54,8 +55,8 @@ class Conductor:
         stuck_after_seconds = STUCK_AFTER_ROUNDS * self._scenario.settings.timeout
         while True:
             check_cutoff()
-            if self._packs_steps:
-                self._recorder.steps.pack()
+            if self._pack and self._recorder.steps.is_due:
+                self._pack()
             now, appointment = cluster.now(), agenda.next_time()
             overdue = appointment is not None and appointment <= now
             # On a busy machine, a restart could otherwise come before anyone has seen the crash.

@@ -7,7 +7,7 @@ from typing import Any, cast
 from actors.core.steps import LOG, SEND, Step, Verb
 from actors.core.vocabulary import DUMMY, NOTHING, STEWARD, Kind, Record
 from harness.checks.check import Violation
-from harness.history.packed import fields_of
+from harness.history.packed import fields_of, rows_with
 from harness.history.replies import CLIENT_VERBS, latency_ms
 from harness.history.timeline import cite
 from harness.running.expectations import may_skip, surprises, unplayed
@@ -100,7 +100,7 @@ def result_of(findings: Findings, runtime: str, seconds: float, run_dir: str) ->
     if may_skip(findings):
         problems, skipped = [], problems
     problems += surprises(findings)
-    few_steps = [step for step in history.steps if step.verb in _VERBS_REPORTED]
+    few_steps = rows_with(history.steps, "verb", _VERBS_REPORTED)
     return Result(
         scenario=scenario.name,
         protocol=scenario.protocol.name,

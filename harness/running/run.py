@@ -33,8 +33,8 @@ def on_this_machine() -> Iterator[None]:
 class Run:
     """Call `start`, then `submit`, `inject`, `settle` and `judge` as needed, and `close`.
 
-    A `with` block starts and closes it. The checks only read what has happened, and only when they
-    are asked: nothing that drives the nodes depends on them.
+    A `with` block starts and closes it. The checks only read what has happened: nothing that
+    drives the nodes depends on them.
     """
 
     def __init__(
@@ -56,7 +56,7 @@ class Run:
             self.cluster = RUNTIMES[runtime](scenario, self._recorder, folder)
         else:
             self.cluster = simulated(scenario, self._recorder, None)
-        self._conductor = Conductor(self.cluster, packs_steps)
+        self._conductor = Conductor(self.cluster, self._pack if packs_steps else None)
         self._txns: list[Transaction] = []
         self._faults: list[Fault] = []
         self._checker: Checker | None = None
@@ -125,6 +125,11 @@ class Run:
     def close(self) -> None:
         self._conductor.close()
         self.cluster.close()
+
+    def _pack(self) -> None:
+        if self.runtime != "process":  # On the wall clock, the nodes might have to wait for it.
+            self.checker()  # It then need not unpack these steps.
+        self._recorder.steps.pack()
 
     # For a soak, whose nodes play round after round.
 

@@ -11,11 +11,12 @@ import harness
 from actors.core.steps import Step, Verb
 from actors.core.vocabulary import NOTHING
 from harness.history import packed
-from harness.history.packed import Packed, fields_of
+from harness.history.packed import Packed, fields_of, rows_with
 from harness.history.timeline import render, timeline
-from harness.running.result import steps_of
+from harness.running.result import result_of, steps_of
 from harness.running.runner import judge_again, simulate
 from harness.scenario import load_protocol
+from harness.scenario.shipped import shipped
 from tests.support.transfers import SOON, fault, transfer
 
 BLOCK_ROWS = 7
@@ -43,7 +44,9 @@ def test_packed_rows_read_like_a_list_of_them(count):
     assert (len(rows), list(rows), list(reversed(rows))) == (count, steps, steps[::-1])
     assert [rows[index] for index in range(-count, count)] == steps * 2
     assert list(fields_of(rows, "clock", "node")) == [(clock, "a") for clock in range(count)]
-    assert rows[2:-2:3] == steps[2:-2:3]
+    assert rows_with(rows, "clock", range(0, count, 2)) == steps[::2]
+    for part in (slice(2, -2, 3), slice(-1, None), slice(-1, 2), slice(3, None), slice(-2, -1)):
+        assert rows[part] == steps[part]
     for index in (count, -count - 1):
         with pytest.raises(IndexError):
             rows[index]
@@ -82,3 +85,9 @@ def test_the_files_of_a_packed_run_have_all_of_its_steps(tmp_path, runtime):
     lines = (folder / "timeline.txt").read_text().splitlines()
     assert lines == list(render(timeline(result.trace)))
     assert any(line.startswith("a: send YES") and "lost: dropped" in line for line in lines)
+
+
+@pytest.mark.parametrize("name", [name for name in shipped() if name.startswith("mixed/")])
+def test_the_verdict_is_the_same_when_the_checks_read_block_by_block(tmp_path, name):
+    result = harness.run(name, runtime="sim", out=tmp_path)
+    assert result == result_of(simulate(load_protocol(name)), "sim", result.seconds, result.run_dir)
