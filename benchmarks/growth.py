@@ -1,16 +1,19 @@
 """Whether time and memory grow faster than the messages, at ten times the size.
 
 Exits with 1 if one does, by more than the noise of a measurement, or if a longer run takes too
-much memory for each further message. It takes about ten minutes.
+much memory for each further message. It takes about a quarter of an hour.
 """
 
 import argparse
 import contextlib
 import json
+import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -40,7 +43,8 @@ class Cost(NamedTuple):
 
 
 def cost_of_run(runtime: str, document: dict[str, Any]) -> Cost:
-    file, output = Path("transfers.toml"), Path("result.json")
+    folder = Path(tempfile.mkdtemp(dir="."))
+    file, output = folder / "transfers.toml", folder / "result.json"
     file.write_text(tomli_w.dumps(document), encoding="utf-8")
     command, peak = [*INDOUBT, "run", str(file), "--runtime", runtime, "--json"], 0
     with output.open("wb") as sink, subprocess.Popen(command, stdout=sink) as run:
@@ -105,8 +109,24 @@ CASES: dict[str, Callable[[float, int], Cost]] = {
 }
 
 
+def side_by_side(case: Callable[[float, int], Cost], share: float) -> tuple[Cost, Cost]:
+    """The short run is repeated while the long one lasts, so both meet the same load."""
+    with ThreadPoolExecutor() as pool:
+        large = pool.submit(case, share, LONGER)
+        small = [case(share, 1)]
+        while not large.done():
+            small.append(case(share, 1))
+    small = small[:-1] or small  # The last one has had the machine to itself for a while.
+    seconds = statistics.mean(cost.seconds for cost in small)
+    return small[0]._replace(seconds=seconds), large.result()
+
+
 def measure(name: str, share: float) -> bool:
-    small, large = (CASES[name](share, times) for times in (1, LONGER))
+    is_longer_run = name.startswith(("transactions", "kills"))
+    if is_longer_run:
+        small, large = side_by_side(CASES[name], share)
+    else:
+        small, large = (CASES[name](share, times) for times in (1, LONGER))
     most = MOST_GROWTH * large.messages / small.messages
     print(name)
     met = True
@@ -115,7 +135,7 @@ def measure(name: str, share: float) -> bool:
         word = "" if label == "messages" else "ok" if within else "MISSED"
         figures = "".join(f"{round(figure, 2):12,}" for figure in (before, after))
         print(f"  {label:10}{figures}{after / before:8.2f} times   {word}".rstrip(), flush=True)
-    if name.startswith(("transactions", "kills")):
+    if is_longer_run:
         size = (large.megabytes - small.megabytes) * 1e6 / (large.messages - small.messages)
         met &= (within := size <= _MOST_BYTES_PER_MESSAGE)
         target = f"at most {_MOST_BYTES_PER_MESSAGE:,}   {'ok' if within else 'MISSED'}"

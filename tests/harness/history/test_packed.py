@@ -28,10 +28,11 @@ def small_blocks(monkeypatch):
 
 
 def troubled():
+    """No time-out ends a wait, so it is quick on real processes too."""
     return transfer(
         fault("kill", node="b", before="send YES of t2", restart=SOON),
-        fault("delay", on="coordinator: send COMMIT to a of t1", until="a: recv WORK of t3"),
         fault("drop", on="a: send YES of t3"),
+        fault("kill", node="a", after="send YES of t3", restart=SOON),
         transactions=[{"ops": [f"a.k{n} += 1", f"b.k{n} += 1"]} for n in range(4)],
     )
 
