@@ -3,7 +3,7 @@
 import re
 from functools import lru_cache
 
-from actors.core.steps import GATED, Pattern, Step, Verb
+from actors.core.steps import Pattern, Step, Verb, is_nameable
 
 _PREPOSITIONS = {Verb.SEND: "to", Verb.RECV: "from"}
 _ABOUT_A_PEER = (Verb.SUSPECT, Verb.TRUST)
@@ -30,7 +30,7 @@ class NotationError(ValueError):
 def parse(text: str) -> tuple[Pattern, int]:
     """The pattern, with its names as they were typed, and which match is meant."""
     match = _STEP.fullmatch(" ".join(text.split()))
-    if not match or match["verb"].lower() not in GATED:
+    if not match or not is_nameable(Pattern("", match["verb"].lower(), match["object"].lower())):
         shown = text if len(text) <= _LONGEST_SHOWN else f"{text[:_LONGEST_SHOWN]}..."
         raise NotationError(f"{shown!r} is not a step", f'Write {FORM}, like "a: send YES".')
     verb = Verb(match["verb"].lower())

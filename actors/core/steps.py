@@ -124,6 +124,18 @@ class Pattern(NamedTuple):
         )
 
 
+def is_lock_wait(step: Step | Pattern) -> bool:
+    """The one step besides the gated ones that a trigger can name, and only to follow it.
+
+    Work that begins to wait sends and logs nothing, so no other step marks that moment.
+    """
+    return step.verb == STORE and step.kind == StoreEvent.WAIT
+
+
+def is_nameable(step: Step | Pattern) -> bool:
+    return step.verb in GATED or is_lock_wait(step)
+
+
 Gate = tuple[str, Pattern]
 """A phase and the steps at which a node must stop and wait for the harness."""
 
@@ -144,7 +156,7 @@ def gates_at(phase: str, step: Step) -> tuple[Any, ...]:
 
 NO_GATES: frozenset[Gate] = frozenset()
 EVERY_GATE: frozenset[Gate] = frozenset([(Phase.AFTER, Pattern("", ""))])
-"""Given these very gates, a host stops before and after each step that a trigger can name."""
+"""Given these very gates, a host stops before and after each step whose verb is gated."""
 
 
 class Stop(NamedTuple):

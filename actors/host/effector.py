@@ -231,7 +231,7 @@ class Effector(ABC):
     def _report_answers(self) -> Turn:
         while self._answers:
             txn, event, detail, entry = self._answers.popleft()
-            self._trace(STORE, event, "", txn, detail)
+            step = self._trace(STORE, event, "", txn, detail)
             if event not in _ONLY_TRACED:
                 self.timers.cancel(txn, LOCK_TIMER)
                 if event in _STORE_HANDLERS:
@@ -244,6 +244,8 @@ class Effector(ABC):
                     self.timers.set(txn, LOCK_TIMER, self.context.now + self.context.timeout)
                 if self.context.multiversion and detail:
                     self._calls.append((txn, "on_store_locked", (detail["key"], detail["holders"])))
+                if event in self._gated_kinds and self._gates is not EVERY_GATE:
+                    yield from self._gate(Phase.AFTER, step)
             if entry:
                 yield from self._write(entry, None)
 

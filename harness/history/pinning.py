@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
-from actors.core.steps import GATED, Pattern, Phase, Step, Verb
+from actors.core.steps import GATED, Pattern, Phase, Step, Verb, is_nameable
 from faults.kinds import KINDS, Fault
 from faults.triggers import Trigger
 
@@ -51,7 +51,7 @@ def _matching(step: Step | Pattern) -> set[Pattern]:
 
 
 def triggers_of(trace: Sequence[Step]) -> Iterator[Trigger]:
-    """For each step that a trigger can wait for, the one that fires just after it."""
+    """For each gated step, the trigger that fires just after it."""
     namer = Namer()
     return (namer.taken(step) for step in trace if step.verb in GATED)
 
@@ -84,7 +84,7 @@ def pinned(
     namer = Namer()
     taken: list[tuple[Step, Trigger]] = []
     for step in trace:
-        if step.verb in GATED:
+        if is_nameable(step):
             taken.append((step, namer.taken(step)))
         if step.verb != Verb.FAULT or not step.detail or step.detail["fault"] in exact:
             continue
@@ -98,6 +98,7 @@ def pinned(
         if own and stays(own.pattern):
             exact[number] = moved(fault, own)
         elif not KINDS[fault.do].on_message:
-            staying = (trigger for _, trigger in reversed(taken) if stays(trigger.pattern))
+            gated = (trigger for earlier, trigger in reversed(taken) if earlier.verb in GATED)
+            staying = (trigger for trigger in gated if stays(trigger.pattern))
             exact[number] = moved(fault, next(staying, None))
     return list(exact.values())

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Iterator
 from math import inf
 from typing import NamedTuple
 
-from actors.core.steps import GATED, OUTPUTS, Gate, Input, Pattern, Phase, Step, Stop, Verb
+from actors.core.steps import OUTPUTS, Gate, Input, Pattern, Phase, Step, Stop, Verb, is_nameable
 from faults.triggers import Trigger
 from harness.runtimes.cluster import DiskFailure
 from harness.runtimes.machines import Machines
@@ -182,7 +182,7 @@ class ScheduledCluster(SimCluster):
             self._tick_off(step)
 
     def _tick_off(self, step: Step) -> None:
-        if self._script and step.verb in GATED:
+        if self._script and is_nameable(step):
             if self._is_next(step):
                 self._script.popleft()
                 self.recorder.missed_turn = self._script[0] if self._script else None

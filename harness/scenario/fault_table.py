@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from msgspec import Meta, Struct, defstruct
 
 from actors.core.protocol import Protocol
-from actors.core.steps import Phase
+from actors.core.steps import Phase, is_lock_wait
 from actors.core.vocabulary import DUMMY
 from actors.protocols import PROTOCOLS
 from faults.fault import AFTER, AT, BEFORE, GROUPS, NODE, Fault, Form, Key
@@ -66,6 +66,9 @@ def read_fault(raw: object, cast: Cast, path: KeyPath) -> tuple[Fault, dict[str,
     for key in _keys_in_order(kind):
         if key.name in given:
             fault = key.set(fault, _read(key, given, fault.node, cast, (*path, key.name)))
+    if BEFORE.name in given and fault.trigger and is_lock_wait(fault.trigger.pattern):
+        cause = "a fault can follow the start of a lock wait, but not precede it"
+        raise Mistake((*path, BEFORE.name), cause, "Write `after`, or name an earlier step.")
     try:
         kind.validate(fault, cast.processes(fault.node) if fault.node else [])
     except InvalidFault as invalid:

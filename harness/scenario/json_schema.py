@@ -28,7 +28,7 @@ Json = dict[str, Any]
 
 _LENGTH = r"([0-9]+(\.[0-9]*)?|\.[0-9]+) ?(ms|s|sec|m|min|h)$"
 _DURATION = {"pattern": f"^{_LENGTH}"}
-_STEP = {"pattern": rf"^([^\s:]+ *: *)?({'|'.join(sorted(GATED))}) +\S"}
+_STEP = {"pattern": rf"^([^\s:]+ *: *)?(({'|'.join(sorted(GATED))}) +\S|store +wait)"}
 _OPERATION = {"pattern": r"^((read|delete|require) +[^\s.]+\.\S|[^\s.]+\.[^\s=]+ *[+-]?= *[^\s=])"}
 _INTEGER = {"type": "integer"}
 _FORMS = {

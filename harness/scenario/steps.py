@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from actors.core.protocol import NodeSpec, Protocol
-from actors.core.steps import Pattern, Phase, Verb
+from actors.core.steps import Pattern, Phase, StoreEvent, Verb
 from actors.core.timers import LOCK_TIMER
 from actors.core.vocabulary import DUMMY, Kind, Record
 from faults import notation
@@ -91,6 +91,8 @@ class Cast:
             return f"{protocol.name} record", (*protocol.records, Record.UPDATE)
         if verb == Verb.REPLY:
             return "reply", (Kind.COMMIT, Kind.ABORT)
+        if verb == Verb.STORE:
+            return "step of a store", (StoreEvent.WAIT,)
         if verb == Verb.TIMEOUT:
             return f"{protocol.name} timer", (*protocol.timers, LOCK_TIMER)
         return f"{protocol.name} message", protocol.messages

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from actors.core.steps import GATED, Step, Verb
+from actors.core.steps import Step, Verb, is_nameable
 from faults.kinds import KINDS, Do
 from harness.report.diagram.spans import fault_detail
 from harness.words.spelling import fold
@@ -62,7 +62,7 @@ def fault_links(trace: Sequence[Step]) -> Iterator[Link]:
     triggers: dict[str, list[int]] = {}
     faults: dict[int, int] = {}
     for index, step in enumerate(trace):
-        if step.verb in GATED:
+        if is_nameable(step):
             triggers.setdefault(step.node, []).append(index)
         elif step.verb in _FAULT_VERBS:
             detail = fault_detail(step)

@@ -61,7 +61,7 @@ class Turn:
 
     steps: tuple[Step, ...] = ()
     named: tuple[Step, ...] = ()
-    """The steps that a trigger can name."""
+    """The gated steps."""
     sends: tuple[Event, ...] = ()
     steps_id: int = 0
     """The same for turns whose steps are the same."""

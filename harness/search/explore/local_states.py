@@ -83,7 +83,7 @@ class Reaction:
     after: LocalState
     sends: tuple[Event, ...] = ()
     steps: tuple[Step, ...] = ()
-    """Those that a trigger can name."""
+    """The gated ones."""
     violations: tuple[Violation, ...] = ()
     decides: bool = False
     votes: bool = False
@@ -95,6 +95,7 @@ class Reaction:
     error: str = ""
     """What a role did that no role may do."""
     store_fault: StoreFault | None = None
+    all_steps: tuple[Step, ...] = ()
     matters: bool = field(init=False)
     """Its order among others may matter to a check."""
 
@@ -223,7 +224,9 @@ class LocalStates:
         seen, violations, decides, excuses = self._observers.observe(local.observed, turn, earlier)
         after = self._intern(local.index, incarnation, turn.after, log, seen)
         votes = seen.votes != local.observed.votes
-        return Reaction(after, turn.sends, turn.named, violations, decides, votes, excuses)
+        return Reaction(
+            after, turn.sends, turn.named, violations, decides, votes, excuses, all_steps=turn.steps
+        )
 
     def _crash(self, local: LocalState, turn: Turn, reads_log: bool, do: Do) -> Reaction:
         log, earlier = self._log_after(local, turn, reads_log)
@@ -243,6 +246,7 @@ class LocalStates:
             votes=dead.after.votes != local.observed.votes,
             excuses=alive.excuses | dead.excuses,
             crash_before=turn.next_step,
+            all_steps=turn.steps,
         )
 
     def _log_after(self, local: LocalState, turn: Turn, reads_log: bool) -> tuple[LogState, int]:

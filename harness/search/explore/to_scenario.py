@@ -1,14 +1,10 @@
-"""A path of the search, written as a scenario whose schedule lists every input.
-
-One moment has no name: the one just after work has begun to wait for a lock. A fault there is
-written just before the work begins, so a crash there has no execution to abort in the replay.
-"""
+"""A path of the search, written as a scenario whose schedule lists every input."""
 
 from collections import defaultdict, deque
 from dataclasses import replace
 from typing import NamedTuple
 
-from actors.core.steps import OUTPUTS, Verb
+from actors.core.steps import GATED, OUTPUTS, Verb, is_lock_wait
 from faults.kinds import KINDS, Do, Fault
 from faults.triggers import Trigger
 from harness.history.pinning import Namer, before, moved
@@ -73,7 +69,10 @@ class _Translation:
         for txn in self._scenario.transactions:
             if not txns or not (txn.local or txn.home in coordinators_of(txns)):
                 txns.append(self._started_now(txn))
-        return Script(txns, faults, self._schedule)
+        schedule = list(self._schedule)
+        if self._last and is_lock_wait(self._last.pattern):
+            schedule.append(before(self._last))  # Or a message could free the lock first.
+        return Script(txns, faults, schedule)
 
     def add(self, state: State, move: Move) -> None:
         event, reaction = move.event, move.reaction
@@ -146,7 +145,23 @@ class _Translation:
                 self._schedule.append(before(self._last))
         if reaction.crash_before:
             self._prevented = self._namer.prevented(reaction.crash_before)
-        return moment if is_placed else self._now()
+        if not is_placed:
+            moment = self._now()
+        self._add_lock_waits(reaction)
+        return moment
+
+    def _add_lock_waits(self, reaction: Reaction) -> None:
+        """If a turn ends in one, that is the step which the next moves follow."""
+        last = None
+        for step in reaction.all_steps:
+            if is_lock_wait(step):
+                last = self._namer.taken(step)
+            elif (
+                step.verb in GATED or step.verb == Verb.FORCE
+            ):  # A record's gate follows its force.
+                last = None
+        if last and reaction.after.up:
+            self._last, self._prevented = last, None
 
     def _now(self) -> Trigger | None:
         return self._prevented or self._last

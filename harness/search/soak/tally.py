@@ -7,7 +7,7 @@ from operator import attrgetter
 from typing import Any
 
 from actors.core.protocol import Protocol
-from actors.core.steps import GATED, Pattern, Step, Verb
+from actors.core.steps import GATED, Pattern, Step, Verb, is_nameable
 from actors.core.vocabulary import ELECTED, NOTHING
 from faults.notation import spell
 from harness.history.doubt import Window, windows
@@ -113,5 +113,5 @@ def _trigger_of(trace: Sequence[Step], fault: int) -> Sequence[Any]:
     """The step before or after which the fault at this place in the trace was injected."""
     detail = trace[fault].detail or NOTHING
     earlier = (trace[index] for index in reversed(range(fault)))
-    own = (step for step in earlier if step.node == detail["node"] and step.verb in GATED)
+    own = (step for step in earlier if step.node == detail["node"] and is_nameable(step))
     return detail.get("before") or next(own)

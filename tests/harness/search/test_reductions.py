@@ -1,16 +1,19 @@
 """The explorer's short cuts lose nothing, and its model agrees with the simulator."""
 
 import random
+from itertools import pairwise
 
 import pytest
 
+from actors.core.steps import Verb, is_lock_wait
 from actors.core.vocabulary import Kind
 from actors.protocols.rounds import State
 from actors.protocols.two_phase.participant import Participant
 from harness import load
 from harness.running.expectations import unplayed
 from harness.scenario.write import to_toml
-from harness.search.explore.model import CRASHES, FAULTS, Model
+from harness.search.explore.events import ABANDON
+from harness.search.explore.model import FAULTS, Model
 from harness.search.explore.search import Found
 from harness.search.explore.state import environment_of, nodes_of
 from harness.search.explore.to_scenario import to_scenario
@@ -155,22 +158,32 @@ def test_any_path_of_the_search_can_be_replayed_by_the_simulator(
             found = node.local.observer
             for txn, facts in found.facts.items():
                 replayed = findings.checker.observers[found.node].about(txn)
-                missing = facts.decisions.keys() - replayed.decisions.keys()
-                if (found.node, txn) in crashed_while_waiting(path):
-                    missing -= {"abort"}  # In the replay that work has not begun.
-                assert not missing, to_toml(draft)
+                assert facts.decisions.keys() <= replayed.decisions.keys(), to_toml(draft)
 
 
-def crashed_while_waiting(path):
-    """Each node that crashes at the one moment that no trigger names, with the work that waits."""
-    last = None
-    for move, _ in path.moves:
-        is_idle_crash = move.fault in CRASHES and not move.event
-        took_work = last and (last.verb, last.kind) == ("recv", Kind.WORK)
-        if is_idle_crash and took_work and last.node == move.reaction.after.observer.node:
-            yield last.node, last.txn
-        if move.reaction and move.reaction.steps:
-            last = move.reaction.steps[-1]
+@pytest.mark.parametrize("is_local", [False, True])
+@pytest.mark.parametrize("kind", ["kill", "power-off", "local-abort"])
+def test_a_fault_just_after_work_has_begun_to_wait_is_replayed_there(kind, is_local):
+    txns = [{"ops": OPS[:1]}, {"ops": OPS[:1], "local": is_local}]
+    scenario = load(transfer(**ONE | {"clients": 2, "transactions": txns}))
+    search = searched(Model(scenario, [kind], repairs=False), 1)
+    paths = [search.path_to(quiescent) for quiescent in search.quiescent]
+    paths = list(filter(strikes_just_after_a_lock_wait, paths))
+    assert paths
+    for path in paths:
+        trial = attempt(to_scenario(scenario, path))
+        assert trial.is_played_out
+        struck = next(index for index, step in enumerate(trial.trace) if step.verb == Verb.FAULT)
+        assert is_lock_wait(trial.trace[struck - 1])
+
+
+def strikes_just_after_a_lock_wait(path):
+    moves = [move for move, _ in path.moves if move.reaction]
+    for earlier, move in pairwise(moves):
+        is_fault = move.event.input.verb == ABANDON if move.event else move.fault
+        if is_fault and any(map(is_lock_wait, earlier.reaction.all_steps[-1:])):
+            return True
+    return False
 
 
 class PollsItself(Participant):

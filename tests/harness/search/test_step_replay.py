@@ -5,7 +5,7 @@ import random
 import pytest
 
 import harness
-from actors.core.steps import GATED
+from actors.core.steps import GATED, Verb, is_lock_wait
 from actors.protocols import PROTOCOLS
 from faults.notation import spell
 from harness.checks.checker import Checker
@@ -115,10 +115,9 @@ def test_a_late_message_arrives_after_a_repair_that_no_step_has_followed(tmp_pat
     assert_replays(walk, tmp_path / "late.toml")
 
 
-@pytest.mark.parametrize("victim", [0, 1])
-@pytest.mark.parametrize("is_local", [False, True])
-def test_a_rollback_comes_after_the_lock_wait_that_it_followed(victim, is_local, tmp_path):
-    txns = [{"ops": ["a.x += 1"]}, {"ops": ["a.x += 2"], "local": is_local}]
+def walk_into_a_lock_wait(is_local):
+    """At a, t2 has just begun to wait for t1. The work of t1 for b is still under way."""
+    txns = [{"ops": ["a.x += 1", "b.x += 1"]}, {"ops": ["a.x += 2"], "local": is_local}]
     walk = Walk(harness.load(transfer(transactions=txns)), FAULTS)
     model, a = walk.model, 1
     while len(walk.state[a].local.abandons) < 2:
@@ -126,8 +125,40 @@ def test_a_rollback_comes_after_the_lock_wait_that_it_followed(victim, is_local,
         to_a = [pending for pending in inputs if pending.is_queued and pending.event.to == a]
         submissions = [pending for pending in inputs if not pending.is_queued]
         walk.take(model.handled([*to_a, *submissions][0]))
-    walk.take(model.rollbacks(walk.state)[victim])
+    return walk
+
+
+@pytest.mark.parametrize("victim", [0, 1])
+@pytest.mark.parametrize("is_local", [False, True])
+def test_a_rollback_comes_after_the_lock_wait_that_it_followed(victim, is_local, tmp_path):
+    walk = walk_into_a_lock_wait(is_local)
+    walk.take(walk.model.rollbacks(walk.state)[victim])
     assert_replays(walk, tmp_path / "rollback.toml")
+
+
+@pytest.mark.parametrize("victim", [0, 1])
+@pytest.mark.parametrize("is_local", [False, True])
+def test_such_a_rollback_lets_no_message_arrive_that_a_later_crash_loses(
+    victim, is_local, tmp_path
+):
+    walk, b = walk_into_a_lock_wait(is_local), 2
+    walk.take(walk.model.rollbacks(walk.state)[victim])
+    assert walk.state[b].queued
+    walk.take(next(crash for crash in walk.model.crashes(walk.state) if b in crash.move.nodes))
+    walk.take(walk.model.handled(walk.model.inputs(walk.state)[0]))
+    assert_replays(walk, tmp_path / "lost.toml")
+
+
+@pytest.mark.parametrize("is_local", [False, True])
+def test_any_crash_comes_after_the_lock_wait_that_it_followed(is_local, tmp_path):
+    walk = walk_into_a_lock_wait(is_local)
+    for number, crash in enumerate(walk.model.crashes(walk.state)):
+        walk.take(crash)
+        assert_replays(walk, tmp_path / f"{number}.toml")
+        trace = walk.replay().trace
+        struck = next(index for index, step in enumerate(trace) if step.verb == Verb.FAULT)
+        assert is_lock_wait(trace[struck - 1])
+        walk.undo()
 
 
 def assert_replays_in_lockstep(walk, file):
