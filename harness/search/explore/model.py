@@ -50,7 +50,7 @@ class Model:
         """The site of each node."""
         self.placements_are_disjoint = set(faults) <= set(CRASHES)
         """No state belongs to two placements of faults, since a node's state counts its crashes."""
-        self._faults = faults
+        self.fault_kinds = faults
         self._crashes = [do for do in CRASHES if do in faults]
         self._only_crashes = not set(faults).intersection(_AT_A_NODE).difference(CRASHES)
         self._stores_may_fail = any(do in faults for do in _IN_A_STORE)
@@ -59,15 +59,15 @@ class Model:
         """The place of each node's faults: the first node of its site."""
         self._mates = [sorted(site - {node}) for node, site in enumerate(self.sites)]
         self._patches: dict[Hashable, list[Patch]] = {}
-        self._batches = batches(scenario)
+        self.batches = batches(scenario)
         self._ranks = {txn.id: rank for rank, txn in enumerate(scenario.transactions)}
-        self._submissions = {
+        self.submissions = {
             txn.id: self.local_states.events.event(scenario.names.index(txn.home), txn.submission())
             for txn in scenario.transactions
         }
-        self._distinct_sites = {site: sorted(site) for site in self.sites}
+        self.distinct_sites = {site: sorted(site) for site in self.sites}
         self.nodes_with_options = cache(self._nodes_with_options)
-        self._detector = Detector(scenario, self.local_states.events)
+        self.detector = Detector(scenario, self.local_states.events)
 
     def start(self, faults: tuple[int, ...]) -> State:
         """All nodes are up, and these faults may happen. A steward may have work to begin with."""
@@ -84,8 +84,8 @@ class Model:
 
     def fault_places(self) -> list[int]:
         """Where its kinds of fault can strike: the network, and each site."""
-        places = [NETWORK] if any(do in self._faults for do in _IN_THE_NETWORK) else []
-        if any(do in self._faults for do in _AT_A_NODE):
+        places = [NETWORK] if any(do in self.fault_kinds for do in _IN_THE_NETWORK) else []
+        if any(do in self.fault_kinds for do in _AT_A_NODE):
             places += dict.fromkeys(self._places)
         return places
 
@@ -95,8 +95,8 @@ class Model:
 
     def started(self, state: State) -> list[Transaction]:
         env = environment_of(state)
-        txns = chain.from_iterable(self._batches[: env.submitted])
-        return [txn for txn in txns if self._submissions[txn.id] not in env.unordered]
+        txns = chain.from_iterable(self.batches[: env.submitted])
+        return [txn for txn in txns if self.submissions[txn.id] not in env.unordered]
 
     # What can happen at any time.
 
@@ -104,7 +104,7 @@ class Model:
         env = environment_of(state)
         first = env.urgent[0]
         yield from self._take(self.states.changed(state, urgent=env.urgent[1:]), first)
-        may_be_cut = Do.PARTITION in self._faults and env.network_may_fail()
+        may_be_cut = Do.PARTITION in self.fault_kinds and env.network_may_fail()
         if may_be_cut and first.input.verb == Verb.TRUST:
             # Whose answer to a repair a partition cuts off depends on who has heard of it first.
             for index, event in enumerate(env.urgent):
@@ -131,13 +131,13 @@ class Model:
     def _arrivals(self, state: State, node: int) -> Moves:
         for event in dict.fromkeys(self.arrivable(state)):
             if event.to == node:
-                yield from self._take(self._without_unordered(state, event), event)
+                yield from self._take(self.without_unordered(state, event), event)
 
     def _crashes_at(self, state: State, node: int) -> Iterator[Patch]:
         if state[node].local.up and self.may_fail(state, node):
-            yield from self._crash(state, node, None)
+            yield from self.crash_patches(state, node, None)
             for delivery in self.states.deliveries(state[node]):
-                yield from self._crash(state, node, delivery.event)  # Its queues go with it.
+                yield from self.crash_patches(state, node, delivery.event)  # Its queues go with it.
 
     def _other_faults_at(self, state: State, node: int) -> Moves:
         local = state[node].local
@@ -146,14 +146,14 @@ class Model:
         spent = self._spend(state, self._places[node])
         for delivery in self.states.deliveries(state[node]):
             if delivery.event.input.verb == Verb.RECV:
-                yield from self._message_faults(spent, delivery.event)
+                yield from self.message_fault_moves(spent, delivery.event)
             if self._stores_may_fail:
                 popped = self.states.pop(state, delivery.event)
                 yield from self._store_faults(popped, delivery.event)
-        if EARLY_TIMEOUT in self._faults:
+        if EARLY_TIMEOUT in self.fault_kinds:
             for timer in local.timers:
                 yield from self._take(spent, timer)
-        if Do.LOCAL_ABORT in self._faults:
+        if Do.LOCAL_ABORT in self.fault_kinds:
             for abandon in local.abandons:
                 yield from self._take(spent, abandon)
 
@@ -163,13 +163,13 @@ class Model:
             return
         spent = self._spend(state, NETWORK)
         for side in self._splits(state):
-            yield Move(fault=Do.PARTITION, nodes=side), self._partition(spent, side)
+            yield Move(fault=Do.PARTITION, nodes=side), self.partitioned(spent, side)
         for node in nodes_of(state):
             for delivery in self.states.deliveries(node):
                 popped = self.states.pop(spent, delivery.event)
                 yield from self._partitions_during(popped, delivery.event, queued=True)
-        if Do.RESTART in self._faults and not is_quiescent(state):
-            yield from self._restarts(spent)
+        if Do.RESTART in self.fault_kinds and not is_quiescent(state):
+            yield from self.restart_moves(spent)
 
     def arrivable(self, state: State) -> Iterator[Event]:
         env, indices = environment_of(state), self.local_states.events.indices
@@ -185,11 +185,11 @@ class Model:
         for node in nodes_of(state):
             for timer in node.local.timers:
                 yield from self._take(state, timer)
-        yield from self._restarts(state)
-        yield from self._heals(state)
+        yield from self.restart_moves(state)
+        yield from self.heal_moves(state)
         yield from self._losses(state)
 
-    def _heals(self, state: State) -> Moves:
+    def heal_moves(self, state: State) -> Moves:
         """Partitions end all together, or one by one."""
         sides = environment_of(state).partitions if self._repairs else ()
         if sides:
@@ -201,40 +201,40 @@ class Model:
 
     def _healed(self, state: State, remaining: tuple[frozenset[int], ...]) -> State:
         healed = self.states.changed(state, partitions=remaining)
-        return self.states.changed(healed, urgent=tuple(self._detector.of_heal(state, healed)))
+        return self.states.changed(healed, urgent=tuple(self.detector.of_heal(state, healed)))
 
     def _losses(self, state: State) -> Moves:
         """A late message or a submission is lost if it comes while its node is out of reach."""
         arrivable = set(self.arrivable(state))
         for event in dict.fromkeys(environment_of(state).unordered):
-            is_all_the_work = not event.input.peer and len(self._submissions) == 1
+            is_all_the_work = not event.input.peer and len(self.submissions) == 1
             if event not in arrivable and not is_all_the_work:
-                yield Move(event), self._without_unordered(state, event)
+                yield Move(event), self.without_unordered(state, event)
 
-    def _with_unordered(self, state: State, events: Iterable[Event]) -> State:
+    def with_unordered(self, state: State, events: Iterable[Event]) -> State:
         unordered = sorted((*environment_of(state).unordered, *events), key=attrgetter("order"))
         return self.states.changed(state, unordered=tuple(unordered))
 
-    def _without_unordered(self, state: State, event: Event) -> State:
+    def without_unordered(self, state: State, event: Event) -> State:
         unordered = list(environment_of(state).unordered)
         unordered.remove(event)
         return self.states.changed(state, unordered=tuple(unordered))
 
     def next_batch(self, state: State) -> Moves:
         env = environment_of(state)
-        if env.submitted == len(self._batches):
+        if env.submitted == len(self.batches):
             return
-        batch = self._batches[env.submitted]
+        batch = self.batches[env.submitted]
         waiting = [self._ranks[event.input.txn] for event in env.unordered if not event.input.peer]
         if any(rank < self._ranks[batch[0].id] for rank in waiting):
             return  # The client keeps to the order of the file.
-        after = self._with_unordered(state, [self._submissions[txn.id] for txn in batch])
+        after = self.with_unordered(state, [self.submissions[txn.id] for txn in batch])
         yield Move(), self.states.changed(after, submitted=env.submitted + 1)
 
-    def _restarts(self, state: State) -> Moves:
+    def restart_moves(self, state: State) -> Moves:
         if not self._repairs:
             return
-        for site, members in self._distinct_sites.items():
+        for site, members in self.distinct_sites.items():
             if state[members[0]].local.up:
                 continue
             nodes = nodes_of(state)
@@ -248,7 +248,7 @@ class Model:
             yield from self.states.apply_patches(state, patches)
 
     def _restart(self, state: State, nodes: list[int]) -> Patch:
-        urgent, suspicions = self._detector.of_restart(state, nodes)
+        urgent, suspicions = self.detector.of_restart(state, nodes)
         patch = self.states.patch(
             self.states.changed(state, urgent=tuple(urgent)),
             Move(fault=Do.RESTART, nodes=frozenset(nodes)),
@@ -266,7 +266,7 @@ class Model:
             reaction = self.local_states.react(state[node].local, event)
             patches = [self.states.patch(state, Move(event, reaction), [reaction])]
             if self.may_fail(state, node):
-                patches += self._crash(state, node, event)
+                patches += self.crash_patches(state, node, event)
             self._patches[key] = patches
         moves: Moves = iter(self.states.apply_patches(state, patches))
         if self._stores_may_fail and self.may_fail(state, node):
@@ -282,10 +282,10 @@ class Model:
             return state[node], environment_of(state)
         return state[node], environment_of(state), *[state[mate].local for mate in mates]
 
-    def _crash(self, state: State, node: int, event: Event | None) -> Iterator[Patch]:
+    def crash_patches(self, state: State, node: int, event: Event | None) -> Iterator[Patch]:
         """The node's site crashes while the node handles the event, or with None while idle."""
         site, interrupt = self.sites[node], self.local_states.interrupt
-        suspicions = self._detector.of_crash(site)
+        suspicions = self.detector.of_crash(site)
         urgent = tuple(item for item in environment_of(state).urgent if item.to not in site)
         state = self.states.changed(self._spend(state, self._places[node]), urgent=urgent)
         for do in self._crashes:
@@ -297,13 +297,13 @@ class Model:
     def _store_faults(self, state: State, event: Event) -> Moves:
         """A database rolls work back, or calls to it fail, while its node handles the event."""
         node, local = event.to, state[event.to].local
-        if Do.LOCAL_ABORT in self._faults:
+        if Do.LOCAL_ABORT in self.fault_kinds:
             spent = self._spend(state, self._places[node])
             for reaction in self.local_states.roll_back_during(local, event):
                 move = Move(event, reaction, Do.LOCAL_ABORT, frozenset([node]))
                 yield move, self.states.apply(spent, reaction)
         spent, times = state, 0
-        while Do.STORE_ERROR in self._faults and self.may_fail(spent, node):
+        while Do.STORE_ERROR in self.fault_kinds and self.may_fail(spent, node):
             spent, times = self._spend(spent, self._places[node]), times + 1
             for reaction in self.local_states.fail_calls_during(local, event, times):
                 move = Move(event, reaction, Do.STORE_ERROR, frozenset([node]))
@@ -321,28 +321,28 @@ class Model:
             crossing = [index for index, send in sends if (send.to in side) != (event.to in side)]
             for sent in crossing[1:] if queued else crossing:
                 begun = self.states.apply(state, reaction, sent)
-                after = self.states.post(self._partition(begun, side), reaction.sends[sent:])
+                after = self.states.post(self.partitioned(begun, side), reaction.sends[sent:])
                 yield Move(event, reaction, Do.PARTITION, side, sent), after
 
-    def _message_faults(self, state: State, head: Event) -> Moves:
-        if Do.DROP in self._faults:
+    def message_fault_moves(self, state: State, head: Event) -> Moves:
+        if Do.DROP in self.fault_kinds:
             yield Move(head, fault=Do.DROP), self.states.pop(state, head)
         for do in (Do.DELAY, Do.DUPLICATE):
-            if do in self._faults:
+            if do in self.fault_kinds:
                 late = self.local_states.events.event(head.to, head.input._replace(ref=NO_LINK))
-                after = self._with_unordered(state, [late])
+                after = self.with_unordered(state, [late])
                 if do is Do.DELAY:
                     after = self.states.pop(after, head)
                 yield Move(head, fault=do), after
 
-    def _partition(self, state: State, side: frozenset[int]) -> State:
-        told = self.states.post(state, self._detector.of_partition(state, side))
+    def partitioned(self, state: State, side: frozenset[int]) -> State:
+        told = self.states.post(state, self.detector.of_partition(state, side))
         sides = sorted((*environment_of(state).partitions, side), key=sorted)
         return self.states.changed(told, partitions=tuple(sides))
 
     def _splits(self, state: State) -> Iterator[frozenset[int]]:
         """Each new way to split the sites in two, as the side without the first."""
-        sites = list(self._distinct_sites)[1:] if Do.PARTITION in self._faults else []
+        sites = list(self.distinct_sites)[1:] if Do.PARTITION in self.fault_kinds else []
         for size in range(1, len(sites) + 1):
             for chosen in combinations(sites, size):
                 if (side := frozenset().union(*chosen)) not in environment_of(state).partitions:

@@ -43,10 +43,9 @@ class Pending(NamedTuple):
 class _TellingAll(Detector):
     """A run has the notices that no role hears of too. Each gives the next fault a step to name."""
 
-    def _tell(self, verb: Verb, pairs: Iterable[tuple[int, int]]) -> list[Event]:
+    def tell(self, verb: Verb, pairs: Iterable[tuple[int, int]]) -> list[Event]:
         return [
-            self._events.event(node, Input(verb, peer=self._specs[peer].name))
-            for node, peer in pairs
+            self.events.event(node, Input(verb, peer=self.specs[peer].name)) for node, peer in pairs
         ]
 
 
@@ -55,11 +54,11 @@ class ManualModel(Model):
 
     def __init__(self, scenario: Scenario, faults: Collection[str]) -> None:
         super().__init__(scenario, faults, repairs=True)
-        self._detector = _TellingAll(scenario, self.local_states.events)
+        self.detector = _TellingAll(scenario, self.local_states.events)
 
     def first_state(self) -> State:
-        state = self._with_unordered(self.start(_BUDGET), self._submissions.values())
-        return self.states.changed(state, submitted=len(self._batches))
+        state = self.with_unordered(self.start(_BUDGET), self.submissions.values())
+        return self.states.changed(state, submitted=len(self.batches))
 
     def refilled(self, state: State) -> State:
         return self.states.changed(state, faults=_BUDGET)
@@ -73,7 +72,7 @@ class ManualModel(Model):
         heads = [queue[0] for node in nodes_of(state) for queue in node.queues if queue]
         pending = [Pending(head, self.states.pop(state, head), is_queued=True) for head in heads]
         for event in dict.fromkeys(self.arrivable(state)):
-            pending.append(Pending(event, self._without_unordered(state, event)))
+            pending.append(Pending(event, self.without_unordered(state, event)))
         return pending
 
     def _urgent_inputs(self, state: State) -> Iterator[Pending]:
@@ -102,7 +101,9 @@ class ManualModel(Model):
 
     def _allows(self, state: State, early: str) -> bool:
         """As in a search, it is a fault for a time-out or a restart to overtake a message."""
-        return not environment_of(state).urgent and (early in self._faults or is_quiescent(state))
+        return not environment_of(state).urgent and (
+            early in self.fault_kinds or is_quiescent(state)
+        )
 
     def handled(self, pending: Pending) -> Choice:
         event, state, _ = pending
@@ -114,7 +115,7 @@ class ManualModel(Model):
     def message_faults(self, state: State, pending: Pending) -> list[Choice]:
         if not (pending.is_queued and pending.event.input.verb == Verb.RECV):
             return []
-        return [Choice(*pair) for pair in self._message_faults(state, pending.event)]
+        return [Choice(*pair) for pair in self.message_fault_moves(state, pending.event)]
 
     def faults_during(self, pending: Pending) -> list[Choice]:
         """Crashes and store faults. Of the moments that lead to one state, the first is given."""
@@ -125,10 +126,10 @@ class ManualModel(Model):
             return []
         choices = _nameable(self._crashes_of(state, node, event), usual)
         struck = []
-        if Do.LOCAL_ABORT in self._faults:
+        if Do.LOCAL_ABORT in self.fault_kinds:
             rollbacks = self.local_states.roll_back_during(local, event)
             struck += [(Do.LOCAL_ABORT, reaction) for reaction in rollbacks]
-        if Do.STORE_ERROR in self._faults and self.scenario.nodes[node].database:
+        if Do.STORE_ERROR in self.fault_kinds and self.scenario.nodes[node].database:
             errors = self.local_states.with_store_errors(local, event, times=1)
             struck += [(Do.STORE_ERROR, reaction) for reaction in errors.values()]
         for do, reaction in struck:
@@ -146,7 +147,7 @@ class ManualModel(Model):
             return
         for sent, send in enumerate(reaction.sends):
             if (send.to in side) != (event.to in side):
-                begun = self._partition(self.states.apply(state, reaction, sent), side)
+                begun = self.partitioned(self.states.apply(state, reaction, sent), side)
                 after = self.states.post(begun, reaction.sends[sent:])
                 yield Choice(Move(event, reaction, Do.PARTITION, side, sent), after)
 
@@ -155,16 +156,16 @@ class ManualModel(Model):
     def crashes(self, state: State) -> list[Choice]:
         if environment_of(state).urgent:
             return []
-        firsts = [min(site) for site in self._distinct_sites]
+        firsts = [min(site) for site in self.distinct_sites]
         running = [node for node in firsts if state[node].local.up]
         return [choice for node in running for choice in self._crashes_of(state, node, None)]
 
     def _crashes_of(self, state: State, node: int, event: Event | None) -> list[Choice]:
-        patches = self._crash(state, node, event)
+        patches = self.crash_patches(state, node, event)
         return [Choice(*pair) for pair in self.states.apply_patches(state, patches)]
 
     def rollbacks(self, state: State) -> list[Choice]:
-        if environment_of(state).urgent or Do.LOCAL_ABORT not in self._faults:
+        if environment_of(state).urgent or Do.LOCAL_ABORT not in self.fault_kinds:
             return []
         orders = [event for node in nodes_of(state) for event in node.local.abandons]
         return [self.handled(Pending(event, state)) for event in orders]
@@ -172,7 +173,7 @@ class ManualModel(Model):
     @property
     def separable(self) -> list[Side]:
         """The sites that a partition can keep apart, if that fault is allowed."""
-        return list(self._distinct_sites) if Do.PARTITION in self._faults else []
+        return list(self.distinct_sites) if Do.PARTITION in self.fault_kinds else []
 
     def side_of(self, nodes: Side) -> Side:
         """The model knows a partition by its side without the first node."""
@@ -181,12 +182,12 @@ class ManualModel(Model):
     def partitions(self, state: State, side: Side) -> Iterator[Choice]:
         env = environment_of(state)
         if not env.urgent and side not in env.partitions:
-            yield Choice(Move(fault=Do.PARTITION, nodes=side), self._partition(state, side))
+            yield Choice(Move(fault=Do.PARTITION, nodes=side), self.partitioned(state, side))
 
     def restarts(self, state: State) -> list[Choice]:
         if not self._allows(state, Do.RESTART):
             return []
-        return [Choice(*pair) for pair in self._restarts(state)]
+        return [Choice(*pair) for pair in self.restart_moves(state)]
 
     def heals(self, state: State) -> list[Choice]:
         """Only once all that was under way across the partitions has arrived, notices included."""
@@ -194,7 +195,7 @@ class ManualModel(Model):
         heads = (queue[0] for node in nodes_of(state) for queue in node.queues if queue)
         if env.urgent or any(env.cuts(head.link, head.to) for head in heads):
             return []
-        return [Choice(*pair) for pair in self._heals(state)]
+        return [Choice(*pair) for pair in self.heal_moves(state)]
 
 
 def _nameable(crashes: list[Choice], usual: Reaction) -> list[Choice]:
