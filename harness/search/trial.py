@@ -2,11 +2,13 @@
 
 import time
 from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager
 from typing import NamedTuple
 
 from actors.core.steps import Step
 from harness.checks.check import Violation
 from harness.errors import HarnessError, ProtocolError, ScenarioError
+from harness.running.cutoff import cut_off_when
 from harness.running.expectations import unplayed
 from harness.running.findings import Findings
 from harness.running.run import Run
@@ -77,6 +79,14 @@ def try_out(run: Run) -> Trial | None:
 def has_passed(deadline: float | None) -> bool:
     """A deadline is a value of `time.monotonic()`, or None for no limit."""
     return deadline is not None and time.monotonic() >= deadline
+
+
+def cut_off_after(
+    deadline: float | None, grace_seconds: float = 0.0
+) -> AbstractContextManager[None]:
+    """Any run that is still under way so long after the deadline raises `CutOff`."""
+    latest = None if deadline is None else deadline + grace_seconds
+    return cut_off_when(lambda: has_passed(latest))
 
 
 def reproduce(

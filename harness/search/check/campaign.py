@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 from itertools import count
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from harness.errors import HarnessError
 from harness.search.check.plan import Plan, faults_left_out, workloads_named
@@ -12,7 +12,8 @@ from harness.search.check.result import CheckResult
 from harness.search.failure import Failure
 from harness.search.fuzz.job import Fuzzing, fuzz
 from harness.search.soak.tally import Tally
-from harness.search.workers import Future, Workers
+from harness.search.under_way import UnderWay
+from harness.search.workers import Workers
 
 _JOB_SECONDS = 0.5
 """Of random runs. After that, a worker reports and may be given an exhaustive search."""
@@ -27,8 +28,7 @@ _HANG_SECONDS = 15.0
 RANDOM = "a random run"
 
 
-class _Running(NamedTuple):
-    future: Future
+class _Job(NamedTuple):
     task: Task | None
     """None for random runs."""
     since: float
@@ -46,68 +46,61 @@ class Campaign:
         explorable = {} if plan.config.heartbeats else plan.workloads
         self._queue = Queue(explorable, plan.config.faults)
         self._tally = Tally()
-        self._running: list[_Running] = []
         self._seconds_exhaustive = self._seconds_random = 0.0
 
     def run(self, workers: Workers, progress: Callable[[CheckResult], None]) -> None:
+        running = UnderWay(workers, self._take)
         try:
             while not (self.failure or self._is_overdue()):
-                self._hand_out(workers)
-                if not self._running:
+                self._hand_out(running, workers.size())
+                if not running:
                     break
-                self._collect(workers)
+                running.collect()
+                self._count()
                 progress(self._result)
         except KeyboardInterrupt:
             self._result.interrupted = True
-        if self._running:
-            self._recall(workers)
+        if running:
+            running.recall(_RECALL_SECONDS, is_enough=lambda: self.failure is not None)
+            self._count()
         self._result.covered = self._queue.covered()
         if not self.failure:
             self._describe_the_gaps()
-            self._result.problems = list(filter(None, [self._shortfall()]))
+            self._result.problems = list(filter(None, [self._shortfall(running)]))
             self._result.ok = not self._result.problems
 
     def _is_overdue(self) -> bool:
         grace = _GRACE_SECONDS if self._tally.runs else _FIRST_RESULT_SECONDS
         return time.monotonic() > self._deadline + grace
 
-    def _hand_out(self, workers: Workers) -> None:
-        size = workers.size()
-        while len(self._running) < size:
+    def _hand_out(self, running: UnderWay[_Job], size: int) -> None:
+        while len(running) < size:
             now = time.monotonic()
             left = self._deadline - now
-            if left <= 0 and (self._tally.runs or self._running):
+            if left <= 0 and (self._tally.runs or running):
                 return
-            task = self._queue.take(left) if self._is_exhaustive_due(now, size) else None
+            task = self._queue.take(left) if self._is_exhaustive_due(running, now, size) else None
+            job = _Job(task, now)
             if task:
-                future = workers.submit(explore, task, min(left, task.patience), size)
+                running.submit(job, explore, task, min(left, task.patience), size)
             else:
-                future = workers.submit(fuzz, self._fuzzing, next(self._seeds), _JOB_SECONDS)
-            self._running.append(_Running(future, task, now))
+                running.submit(job, fuzz, self._fuzzing, next(self._seeds), _JOB_SECONDS)
 
-    def _is_exhaustive_due(self, now: float, size: int) -> bool:
+    def _is_exhaustive_due(self, running: UnderWay[_Job], now: float, size: int) -> bool:
         """They get their share of the time, and never most of the workers."""
-        under_way = [now - job.since for job in self._running if job.task]
-        if len(under_way) >= max(1, size // 2) or not (self._running or self._seconds_random):
+        under_way = [now - job.since for job in running if job.task]
+        if len(under_way) >= max(1, size // 2) or not (running or self._seconds_random):
             return False
         exhaustive = self._seconds_exhaustive + sum(under_way)
         return exhaustive <= _SHARE_EXHAUSTIVE * (exhaustive + self._seconds_random)
 
-    def _collect(self, workers: Workers) -> None:
-        workers.wait([job.future for job in self._running])
-        for job in [job for job in self._running if job.future.done()]:
-            try:
-                self._take(job, workers)
-            except HarnessError:
-                if not self.failure:  # One worker's trouble must not hide what another has found.
-                    raise
-            self._running.remove(job)  # Last, so that Ctrl-C cannot lose a failure.
-        result, tally = self._result, self._tally
-        result.runs, result.states = tally.runs, self._queue.states
-        result.faults = {kind: tally.faults[kind] for kind in self._plan.config.faults}
-
-    def _take(self, job: _Running, workers: Workers) -> None:
-        done, seconds = workers.result(job.future), time.monotonic() - job.since
+    def _take(self, job: _Job, result: Callable[[], Any]) -> None:
+        try:
+            done, seconds = result(), time.monotonic() - job.since
+        except HarnessError:
+            if self.failure:  # One worker's trouble must not hide what another has found.
+                return
+            raise
         if job.task:
             self._seconds_exhaustive += seconds
             self._queue.finish(job.task, done)
@@ -118,19 +111,17 @@ class Campaign:
             self.failure = done.failure
             self._result.found_by = f"exploring {job.task.workload}" if job.task else RANDOM
 
-    def _recall(self, workers: Workers) -> None:
-        """A job under way may just have failed."""
-        workers.recall()
-        end = time.monotonic() + _RECALL_SECONDS
-        while self._running and not self.failure and time.monotonic() < end:
-            self._collect(workers)
+    def _count(self) -> None:
+        result, tally = self._result, self._tally
+        result.runs, result.states = tally.runs, self._queue.states
+        result.faults = {kind: tally.faults[kind] for kind in self._plan.config.faults}
 
-    def _shortfall(self) -> str | None:
+    def _shortfall(self, running: UnderWay[_Job]) -> str | None:
         """Why a check that has found nothing is still no pass."""
         if self._result.interrupted:
             return None
         now = time.monotonic()
-        if any(job.task is None and now - job.since > _HANG_SECONDS for job in self._running):
+        if any(job.task is None and now - job.since > _HANG_SECONDS for job in running):
             return "a run had not ended when the time was up. Does a handler hang? Raise --for"
         if not self._tally.runs:
             return "the time ran out before a run was over, so nothing is shown. Raise --for"

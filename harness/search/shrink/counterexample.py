@@ -11,7 +11,7 @@ from actors.core.steps import Step
 from faults.kinds import KINDS, Fault
 from faults.triggers import Trigger
 from harness.history.pinning import inputs_of, pinned
-from harness.running.cutoff import CutOff, cut_off_when
+from harness.running.cutoff import CutOff
 from harness.running.result import violation_json
 from harness.scenario import Scenario, derive
 from harness.scenario.explaining import TooLarge
@@ -19,7 +19,7 @@ from harness.scenario.model import Expectation
 from harness.scenario.write import HOW_TO_KEEP_IT, dump
 from harness.search.shrink.replay import replay
 from harness.search.shrink.shrinker import Shrinker, agreeing
-from harness.search.trial import BLOCKING, Trial, attempt, has_passed, reproduce
+from harness.search.trial import BLOCKING, Trial, attempt, cut_off_after, reproduce
 from harness.words.phrases import listing
 from harness.words.terms import Outcome
 
@@ -74,7 +74,7 @@ def write(
         return None
     shrinker = Shrinker(trial, symptom, deadline)
     # A long file is better than none.
-    with contextlib.suppress(KeyboardInterrupt, CutOff), cut_off_when(lambda: has_passed(deadline)):
+    with contextlib.suppress(KeyboardInterrupt, CutOff), cut_off_after(deadline):
         shrinker.shrink()
     renumbered = reproduce(_renumbered(shrinker.best.scenario), symptom)
     for candidate in filter(None, (renumbered, shrinker.best, trial)):

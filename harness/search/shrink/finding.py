@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from harness.running.cutoff import CutOff, cut_off_when
+from harness.running.cutoff import CutOff
 from harness.running.result import violation_json
 from harness.search.failure import Failure
 from harness.search.shrink import counterexample
-from harness.search.trial import has_passed
+from harness.search.trial import cut_off_after
 
 _LAST_REPLAY_SECONDS = 2.0
 """The shrinker finishes the run that it has begun, which may be a long one."""
@@ -39,9 +39,8 @@ class Finding:
         file = Path(self.run_dir, "counterexample.toml")
         self.violations = list(map(violation_json, failure.violations))
         self.problems = [failure.error or failure.violations[0].message]
-        latest = None if deadline is None else deadline + _LAST_REPLAY_SECONDS
         try:
-            with cut_off_when(lambda: has_passed(latest)):
+            with cut_off_after(deadline, _LAST_REPLAY_SECONDS):
                 written = counterexample.write(
                     file,
                     draft,

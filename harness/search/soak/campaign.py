@@ -19,12 +19,13 @@ from harness.scenario.write import to_toml
 from harness.search.failure import Failure
 from harness.search.shrink import counterexample
 from harness.search.soak.config import Config
-from harness.search.soak.job import Job, Results, work
+from harness.search.soak.job import Job, JobResult, Results, work
 from harness.search.soak.series import SERIES_FILE
 from harness.search.soak.summary import Summary
 from harness.search.soak.tally import Tally
-from harness.search.trial import has_passed
-from harness.search.workers import Future, Workers, workers_of
+from harness.search.trial import cut_off_after, has_passed
+from harness.search.under_way import UnderWay
+from harness.search.workers import Workers, workers_of
 from harness.words.terms import Outcome
 
 _SIMULATED_SEEDS_A_JOB = 25
@@ -37,6 +38,7 @@ _FIRST_ROUND_SECONDS = 6.0
 _RECALL_SECONDS = 4.0
 _SHRINKING_SECONDS = 3.0
 _LAST_REPLAY_SECONDS = 3.0
+"""The shrinker finishes the replay that it has begun, and that of a large round is long."""
 _MOST_WAITING = 1_000
 
 Progress = Callable[[Tally, float], None]
@@ -155,7 +157,7 @@ class Campaign:
 
     def _distribute(self, workers: Workers, progress: Progress) -> None:
         results, jobs = self._results, enumerate(self._jobs())
-        running: dict[int, Future] = {}
+        running = UnderWay(workers, self._take)
         # A job is told how much time is left, so under --for none may wait in a queue.
         backlog = 2 if self._budget.seconds is None else 1
         try:
@@ -164,33 +166,22 @@ class Campaign:
                     room = max(0, workers.size() * backlog - len(running))
                     if not results.failed and len(results.waiting) < _MOST_WAITING:
                         for number, job in islice(jobs, room):
-                            running[number] = workers.submit(work, job)
+                            running.submit(number, work, job)
                     if not running:
                         break
-                    workers.wait(running.values())
-                    self._take_finished(workers, running)
+                    running.collect()
                     progress(self._tally, self._elapsed())
         except KeyboardInterrupt:
             self._interrupted = True
         results.stop_waiting()
-        if running:
-            self._recall(workers, running)
-
-    def _recall(self, workers: Workers, running: dict[int, Future]) -> None:
-        """Jobs under way have finished rounds too, and one of them may just have failed."""
-        self._take_finished(workers, running)
-        with self._keeping_the_error():
-            workers.recall()
-            end = time.monotonic() + _RECALL_SECONDS
-            while running and time.monotonic() < end:
-                workers.wait(running.values())
-                self._take_finished(workers, running)
-
-    def _take_finished(self, workers: Workers, running: dict[int, Future]) -> None:
-        for number in [number for number, future in running.items() if future.done()]:
+        if running:  # Those jobs have finished rounds too.
+            running.take_finished()
             with self._keeping_the_error():
-                self._results.add(number, workers.result(running[number]))
-            del running[number]  # Last, so that Ctrl-C cannot lose a failure.
+                running.recall(_RECALL_SECONDS)
+
+    def _take(self, number: int, result: Callable[[], JobResult]) -> None:
+        with self._keeping_the_error():
+            self._results.add(number, result())
 
     @contextmanager
     def _keeping_the_error(self) -> Iterator[None]:
@@ -268,9 +259,7 @@ class Campaign:
             deadline = time.monotonic() + _SHRINKING_SECONDS
         elif seconds is not None:
             deadline = max(time.monotonic(), self._began + seconds) + _SHRINKING_SECONDS
-        # The shrinker finishes the replay that it has begun, and that of a large round is long.
-        latest = None if deadline is None else deadline + _LAST_REPLAY_SECONDS
-        with cut_off_when(lambda: has_passed(latest)):
+        with cut_off_after(deadline, _LAST_REPLAY_SECONDS):
             for scenario in (*failure.excerpts, *failure.scenarios):
                 if found := counterexample.write(file, scenario, symptom, trace, deadline=deadline):
                     summary.counterexample = str(file)
