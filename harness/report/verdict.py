@@ -118,7 +118,9 @@ def _of_soak(summary: Summary) -> Verdict:
     work = counted(summary.transactions, "transaction")
     headline = f"No property was violated in {work} under {counted(summary.faults_fired, 'fault')}"
     if summary.interrupted:
-        return Verdict(Grade.INCOMPLETE, f"{headline}, but the soak was interrupted.", status="ok")
+        headline += ", but the soak was interrupted."
+        reason = "nothing found so far, but the soak was interrupted"
+        return Verdict(Grade.INCOMPLETE, headline, [reason], status="INCOMPLETE")
     return Verdict(Grade.OK, f"{headline}.", status="ok")
 
 

@@ -15,6 +15,7 @@ from actors.core.vocabulary import WRITES
 from actors.protocols import PROTOCOLS
 from actors.protocols.two_phase.participant import Participant
 from harness.errors import HarnessError
+from harness.report.search import show_soak
 from harness.running.cutoff import CutOff, cut_off_when
 from harness.scenario.schema import MAX_FILE_BYTES
 from harness.scenario.write import to_toml
@@ -122,6 +123,16 @@ def test_one_workers_trouble_does_not_hide_anothers_failure(share, results):
 def test_a_job_that_was_lost_at_ctrl_c_is_no_pass(share, results):
     summary = share(Scripted(HarnessError("a worker died"), results[0]), seconds=600)
     assert (summary.interrupted, summary.problems) == (True, ["a worker died"])
+
+
+def test_an_interrupted_soak_that_found_nothing_closes_as_incomplete(share, results, capsys):
+    summary = share(Scripted(results[0], results[0]), seconds=600)
+    assert (summary.ok, summary.interrupted) == (True, True)
+    show_soak(summary)
+    assert capsys.readouterr().out.splitlines()[-2:] == [
+        f"INCOMPLETE  {summary.run_dir}",
+        "  nothing found so far, but the soak was interrupted",
+    ]
 
 
 def test_a_recalled_job_returns_the_rounds_that_it_has_finished():
