@@ -170,6 +170,8 @@ MISTAKES = [
     # Steps.
     (kill("send PRECOMMIT"), "unknown 2pc message 'PRECOMMIT'", "mean 'COMMIT'"),
     (kill("send YES from b"), "does not go with `from`", "Write `to`"),
+    (kill("store wait"), "follow the start of a lock wait, but not precede it", "Write `after`"),
+    (kill("store done"), "is not a step", "a: send YES"),
     (kill("send YES to z"), "unknown node 'z'", "coordinator, a, b"),
     (kill("send YES to a"), "its peer too", "NODE:"),
     (kill("send YES of t7"), "unknown transaction 't7'", "t1"),
