@@ -1,7 +1,6 @@
 """The explorer's short cuts lose nothing, and its model agrees with the simulator."""
 
 import random
-from itertools import pairwise
 
 import pytest
 
@@ -12,9 +11,8 @@ from actors.protocols.two_phase.participant import Participant
 from harness import load
 from harness.running.expectations import unplayed
 from harness.scenario.write import to_toml
-from harness.search.explore.events import ABANDON
 from harness.search.explore.model import FAULTS, Model
-from harness.search.explore.search import Found
+from harness.search.explore.search import Found, Path
 from harness.search.explore.state import environment_of, nodes_of
 from harness.search.explore.to_scenario import to_scenario
 from harness.search.trial import attempt
@@ -166,24 +164,28 @@ def test_any_path_of_the_search_can_be_replayed_by_the_simulator(
 def test_a_fault_just_after_work_has_begun_to_wait_is_replayed_there(kind, is_local):
     txns = [{"ops": OPS[:1]}, {"ops": OPS[:1], "local": is_local}]
     scenario = load(transfer(**ONE | {"clients": 2, "transactions": txns}))
-    search = searched(Model(scenario, [kind], repairs=False), 1)
-    paths = [search.path_to(quiescent) for quiescent in search.quiescent]
-    paths = list(filter(strikes_just_after_a_lock_wait, paths))
-    assert paths
-    for path in paths:
-        trial = attempt(to_scenario(scenario, path))
+    model, a = Model(scenario, [kind], repairs=False), 1
+    start, moves = path_into_a_lock_wait(model, a)
+    faults = list(model.optional_moves(moves[-1][1], a))
+    assert faults
+    for last in faults:
+        trial = attempt(to_scenario(scenario, Path(start, [*moves, last])))
         assert trial.is_played_out
         struck = next(index for index, step in enumerate(trial.trace) if step.verb == Verb.FAULT)
         assert is_lock_wait(trial.trace[struck - 1])
 
 
-def strikes_just_after_a_lock_wait(path):
-    moves = [move for move, _ in path.moves if move.reaction]
-    for earlier, move in pairwise(moves):
-        is_fault = move.event.input.verb == ABANDON if move.event else move.fault
-        if is_fault and any(map(is_lock_wait, earlier.reaction.all_steps[-1:])):
-            return True
-    return False
+def path_into_a_lock_wait(model, database):
+    """Each transaction is submitted once the database has taken all that was sent to it."""
+    start = model.start((database,))
+    moves = list(model.next_batch(start))
+    while len((state := moves[-1][1])[database].local.abandons) < 2:
+        if waiting := model.states.deliveries(state[database]):
+            moves.append((waiting[0].move, model.states.deliver(state, waiting[0])))
+        else:
+            submission = next(model.arrivable(state))
+            moves.append(next(iter(model.optional_moves(state, submission.to))))
+    return Path(start, moves)
 
 
 class PollsItself(Participant):
