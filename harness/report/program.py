@@ -61,7 +61,8 @@ def show_search(label: str, result: ProgramSearch) -> None:
     for violation in result.violations:
         say(f"  {violation['property']}: {replays(violation)}. To see it again:")
         say(f"      indoubt run {shlex.quote(violation['counterexample'])}\n")
-    show_closing(of_search(result), result.run_dir, notes(result))
+    verdict = of_search(result)
+    show_closing(verdict.after(verdict.violations), result.run_dir, notes(result))
 
 
 def _coverage(result: ProgramSearch) -> Iterator[str]:

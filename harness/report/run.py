@@ -29,10 +29,11 @@ def show_run(
         _show_program(label, scenario, result, verbose)
     else:
         _show_protocol(label, scenario, result, verbose)
-    for violation in _cut(verdict.violations, verbose):
+    shown = _cut(verdict.violations, verbose)
+    for violation in shown:
         show_violation(violation)
     say()
-    show_closing(verdict, result.run_dir, _remarks(result))
+    show_closing(verdict.after(shown), result.run_dir, _remarks(result))
 
 
 def show_violation(violation: ViolationText) -> None:

@@ -76,6 +76,11 @@ class Verdict(NamedTuple):
     def waiving(self, waived: Mapping[str, str]) -> Verdict:
         return self._replace(waivers=waivers(waived))
 
+    def after(self, shown: Sequence[ViolationText]) -> Verdict:
+        """For below these violations: without the reasons that only name their properties."""
+        names = {f"{violation.property} is violated" for violation in shown}
+        return self._replace(reasons=[reason for reason in self.reasons if reason not in names])
+
     def further_reasons(self) -> Sequence[str]:
         """For under the headline, which already gives a reason of one line if that is all."""
         return self.reasons if "\n" in "\n".join(self.reasons) else ()

@@ -1,7 +1,10 @@
 """What the commands print can be read without the manual, and says each thing once."""
 
+import json
+
 import pytest
 
+from harness.scenario.shipped import shipped
 from tests.conftest import ROOT
 
 FLAWED = f"{ROOT}/examples/flaws/flaws.py:FalseYes"
@@ -22,6 +25,16 @@ def test_a_search_states_its_failure_once_and_last(cli, command):
     reasons = after.splitlines()[1:]
     assert "agreement" in after and len(set(reasons)) == len(reasons)
     assert all("committed" in reason for reason in reasons)
+
+
+def test_a_run_states_a_violation_once_and_its_other_problems_last(cli, tmp_path):
+    split = shipped()["3pc/partition-splits"].read_text(encoding="utf-8").partition("[expect]")[0]
+    (tmp_path / "split.toml").write_text(f'{split}[expect]\noutcome = {{ t1 = "commit" }}\n')
+    before, after = cli("run", "split.toml", "--runtime=sim").stdout.split("\nFAILED  ")
+    assert before.count("agreement is violated") == 1
+    assert after.splitlines()[1:] == ["  t1: expected commit, got split"]
+    problems = json.loads(cli("run", "split.toml", "--runtime=sim", "--json").stdout)["problems"]
+    assert problems == ["agreement is violated", "t1: expected commit, got split"]
 
 
 def test_a_search_states_the_error_of_a_role_once(cli, variant):
