@@ -2,6 +2,9 @@
 
 pytest loads this into every suite, and such a suite may have a `harness` package of its own. So
 ours is not imported until a setting, an option, the fixture or a search asks for it.
+
+If a program imports a package named like one of ours and then calls `pytest.main`, pytest warns
+that it "cannot be rewritten". That is harmless, and `--assert=plain` silences it.
 """
 
 from __future__ import annotations

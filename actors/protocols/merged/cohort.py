@@ -5,6 +5,9 @@ An agent that gets a round's request first runs that round in its own database, 
 
 What makes it safe: nobody precommits until every live member is at least prepared to prepare, and
 a new manager aborts only if it finds none that is.
+
+An unmodified database might refuse a commit that comes before its own precommit. A replica is
+spared that only while crashes are the only fault and nobody restarts.
 """
 
 from collections.abc import Iterable, Sequence

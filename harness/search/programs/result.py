@@ -1,4 +1,4 @@
-"""The verdict of a search of a program. docs/guides/check-a-program.md lists the keys."""
+"""The verdict of a search of a program. docs/reference/programs.md lists the keys."""
 
 from dataclasses import dataclass, field
 from typing import Any
