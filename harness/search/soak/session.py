@@ -43,10 +43,9 @@ class Session:
         self._data = rounds.scenario.data
         self._total = _total(self._data)
         self._round = rounds.scenario
-        self._round_text = ""
         self._repairs: list[Fault] = []
         self._steps_before_repairs: int | None = None
-        self._earlier: deque[tuple[int, str, bytes]] = deque(maxlen=ROUNDS_KEPT)
+        self._earlier: deque[tuple[int, Scenario, bytes]] = deque(maxlen=ROUNDS_KEPT)
         """The number, scenario and packed trace of the last rounds: a failure may stem from one."""
 
     def play_round(self) -> Failure | None:
@@ -54,9 +53,6 @@ class Session:
             self._put_round_aside()
         self._round = self._rounds.draw(self._data)
         self._repairs, self._steps_before_repairs = [], None
-        if self._run.folder:
-            self._round_text = to_toml(self._round)
-            self._run.folder.write("scenario.toml", self._round_text)
         try:
             first = self._run.play(self._round)
             last = first if first.checker.failures else self._repair(first)
@@ -91,14 +87,15 @@ class Session:
         return failure
 
     def leave_evidence(self) -> None:
-        """Write the timelines of this round and the last few. That is too slow to do for all."""
+        """Write the files of this round and the last few. That is too slow to do for all."""
         if not (folder := self._run.folder):
             return
+        folder.write("scenario.toml", to_toml(self._round))
         folder.write_timeline(self._run.trace)
-        for number, text, packed in self._earlier:
+        for number, scenario, packed in self._earlier:
             earlier = RunFolder(folder.path / "earlier" / str(number))
             earlier.path.mkdir(parents=True)
-            earlier.write("scenario.toml", text)
+            earlier.write("scenario.toml", to_toml(scenario))
             earlier.write_timeline(tracefile.unpack(packed))
 
     def _repair(self, findings: Findings) -> Findings:
@@ -144,7 +141,7 @@ class Session:
         """Its facts stay for one more round, since a restart may bring its records up."""
         if self._run.folder:
             packed = tracefile.pack(self._run.trace)
-            self._earlier.append((self.tally.rounds, self._round_text, packed))
+            self._earlier.append((self.tally.rounds, self._round, packed))
         self._run.disarm()
         self._run.forget_all_but({txn.id for txn in self._round.transactions})
 
