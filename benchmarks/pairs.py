@@ -1,7 +1,8 @@
-"""indoubt beside six baselines. Exits with 1 if a ratio misses its target.
+"""indoubt beside bare baselines. Exits with 1 if a ratio misses its target.
 
 The two sides of a pair take turns, so that a change in load falls on both alike, and each figure
-is a median. indoubt runs with fsync, traces and checks on. All six take about three minutes.
+is a median. indoubt runs with fsync, traces and checks on. All pairs take about five minutes.
+A target is about three quarters of the usual ratio: noise passes, and a regression does not.
 """
 
 import argparse
@@ -15,9 +16,12 @@ from typing import NamedTuple
 
 from commands import indoubt, run, scratch_folder, script
 
+_TURNS = 3
 _SOAK_SECONDS = 4
 _SIMULATED_TRANSACTIONS = 2_000
 _SHARED_RUNS = 1_000
+_KILLING_SECONDS = 12
+_MOST_COMMITS_FOR_A_KILL = 10
 _ABSTRACT_STATES = 296_448
 _MODEL = Path(__file__).parent / "baselines" / "two_phase.pml"
 
@@ -37,7 +41,6 @@ class Pair(NamedTuple):
     """How many times as fast as the baseline indoubt is to be."""
     turn: Callable[[float], Turn]
     """Runs each side once. It is given the share of the usual work to do."""
-    turns: int = 3
 
 
 def soak(clients: int, share: float) -> Turn:
@@ -49,6 +52,24 @@ def soak(clients: int, share: float) -> Turn:
     remark = f"{ours['committed']:,} of the soak's {ours['transactions']:,} transactions committed"
     rates = (side["committed"] / side["seconds"] for side in (ours, theirs))
     return Turn(next(rates), next(rates), remark)
+
+
+def killing(share: float) -> Turn:
+    """A soak could commit more by killing less, so it must keep up a rate of kills."""
+    options = ("--faults", "kill,power-off", "--for", f"{_KILLING_SECONDS * share}s")
+    ours = indoubt("soak", "2pc", *options).report
+    theirs = script("baselines/zeromq_commit.py", 1, _SOAK_SECONDS * share).report
+    if ours["committed"] > _MOST_COMMITS_FOR_A_KILL * ours["faults_fired"]:
+        sys.exit(f"The soak had only {ours['faults_fired']} kills for {ours['committed']} commits.")
+    rates = (side["committed"] / side["seconds"] for side in (ours, theirs))
+    return Turn(next(rates), next(rates), f"{ours['faults_fired'] / ours['seconds']:.0f} kills/s")
+
+
+def simulated_faults(share: float) -> Turn:
+    """The baseline has no faults, so its messages stand for the speed of the machine."""
+    ours = indoubt("soak", "3pc", "--runtime", "sim", "--runs", round(500 * share)).report
+    theirs = script("baselines/simpy_commit.py", round(_SIMULATED_TRANSACTIONS * share)).report
+    return Turn(ours["faults_fired"] / ours["seconds"], theirs["messages"] / theirs["seconds"])
 
 
 def simulation(share: float) -> Turn:
@@ -102,25 +123,34 @@ def jobs(share: float) -> Turn:
     return Turn(two, one)
 
 
+def shared_search(share: float) -> Turn:
+    search = ("explore", "3pc/commit", "--max-faults", 2 if share == 1 else 1)
+    two, one = (indoubt(*search, "--jobs", count).seconds for count in (2, 1))
+    return Turn(two, one)
+
+
 PAIRS = {
     "one-client": Pair("soak, one client", "bare ZeroMQ", "commits/s", 1 / 2, partial(soak, 1)),
     "many-clients": Pair("soak, 64 clients", "bare ZeroMQ", "commits/s", 0.1, partial(soak, 64)),
+    "kills": Pair("soak with kills", "bare ZeroMQ", "commits/s", 0.1, killing),
+    "faults": Pair("soak's faults", "SimPy's messages", "a second", 0.004, simulated_faults),
     "sim": Pair("simulator", "SimPy", "messages/s", 1 / 2, simulation),
     "states": Pair("explore", "bare search", "states/s", 1 / 4, search),
     "spin": Pair("explore 2pc/commit", "spin -run", "s", 1, verdict),
-    "jobs": Pair("--jobs 2", "--jobs 1", "s", 1.7, jobs, turns=1),
+    "jobs": Pair("soak --jobs 2", "--jobs 1", "s", 1.7, jobs),
+    "explore-jobs": Pair("explore --jobs 2", "--jobs 1", "s", 1.2, shared_search),
 }
 
 
 def measure(name: str, quick: bool) -> bool:
     pair = PAIRS[name]
-    turns = [pair.turn(0.2)] if quick else [pair.turn(1) for _ in range(pair.turns)]
+    turns = [pair.turn(0.2)] if quick else [pair.turn(1) for _ in range(_TURNS)]
     ours = statistics.median(turn.ours for turn in turns)
     theirs = statistics.median(turn.theirs for turn in turns)
     ratio, digits = (theirs / ours, 2) if pair.unit == "s" else (ours / theirs, 0)
     met = ratio >= pair.target
     print(
-        f"{name}: {ratio:.3f} times as fast, target {pair.target:g}   {'ok' if met else 'MISSED'}"
+        f"{name}: {ratio:.3g} times as fast, target {pair.target:g}   {'ok' if met else 'MISSED'}"
     )
     for label, figure in ((pair.ours, ours), (pair.theirs, theirs)):
         print(f"  {label:20}{figure:10,.{digits}f} {pair.unit}")
