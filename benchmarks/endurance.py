@@ -1,6 +1,7 @@
-"""Whether a soak on real processes stays flat: its size at one length, and at ten times that.
+"""Whether a soak on real processes stays flat: its size in each sixth of its time.
 
-Usage: endurance.py [PROTOCOL [SECONDS]]. Exits with 1 if a soak fails or a peak grows too much.
+Usage: endurance.py [PROTOCOL [SECONDS]]. Exits with 1 if the soak fails, or if a figure of the last
+sixth is too far above that of the first.
 """
 
 import contextlib
@@ -14,58 +15,66 @@ from pathlib import Path
 from typing import Any
 
 import psutil
+from commands import INDOUBT
 
 MOST_GROWTH = 1.2
-LONGER = 10
-_SAMPLE_SECONDS = 0.1
-_LOG = "mean largest log, bytes"
+_PARTS = 6
+_SAMPLES = 3_600
+_SHORTEST_PAUSE_SECONDS = 0.1
+MEMORY = "memory, kB"
+_LOG = "largest log, bytes"
 """A restart reads the whole log, so this stands for its time."""
-_SOAK = (sys.executable, "-m", "harness", "soak", "--json")
 
 
 def sample(harness: psutil.Process, folder: Path) -> Counter[str]:
-    family = [harness, *harness.children(recursive=True)]
+    """Without the worker for steered runs: it has a lower priority, and stops after 20,000."""
+    children = [
+        child for child in harness.children(recursive=True) if child.nice() <= harness.nice()
+    ]
+    family = [harness, *children]
     sizes = {file: file.stat().st_size for file in folder.glob("*/seed-*/**/*") if file.is_file()}
     logs = [size for file, size in sizes.items() if file.name == "log"]
     return Counter(
         {
-            "peak memory, kB": sum(process.memory_info().rss for process in family) // 1000,
-            "peak disk, kB": sum(sizes.values()) // 1000,
-            "peak open files": sum(process.num_fds() for process in family),
+            MEMORY: sum(process.memory_info().rss for process in family) // 1000,
+            "disk, kB": sum(sizes.values()) // 1000,
+            "open files": sum(process.num_fds() for process in family),
             _LOG: max(logs, default=0),
         }
     )
 
 
-def peaks_of(protocol: str, seconds: float) -> tuple[Counter[str], dict[str, Any]]:
-    peaks: Counter[str] = Counter()
-    logs = []
-    with tempfile.TemporaryDirectory() as temporary:
-        options = ["--protocol", protocol, "--for", f"{seconds}s", "--out", temporary]
-        with subprocess.Popen([*_SOAK, *options], stdout=subprocess.PIPE) as soak:
+def samples_of(protocol: str, seconds: float) -> tuple[list[Counter[str]], dict[str, Any]]:
+    """Those of one soak, and its summary."""
+    samples = []
+    with tempfile.TemporaryDirectory(prefix="benchmark-", dir=Path.cwd()) as temporary:
+        command = [*INDOUBT, "soak", protocol, "--json", "--for", f"{seconds}s", "--out", temporary]
+        with subprocess.Popen(command, stdout=subprocess.PIPE) as soak:
             harness = psutil.Process(soak.pid)
             while soak.poll() is None:
                 with contextlib.suppress(psutil.Error, FileNotFoundError):  # Nodes come and go.
-                    peaks |= (figures := sample(harness, Path(temporary)))
-                    logs.append(figures[_LOG])
-                time.sleep(_SAMPLE_SECONDS)
+                    samples.append(sample(harness, Path(temporary)))
+                time.sleep(max(_SHORTEST_PAUSE_SECONDS, seconds / _SAMPLES))
             output = soak.communicate()[0].decode()
-    if soak.returncode:
-        sys.exit(f"The soak ended with code {soak.returncode}: {output}")
-    peaks[_LOG] = sum(logs) // len(logs)
-    return peaks, json.loads(output)
+        if soak.returncode:
+            evidence = Path(temporary).rename(f"failed-soak-{soak.pid}")
+            sys.exit(f"The soak ended with code {soak.returncode}. See {evidence}\n{output}")
+    return samples, json.loads(output)
 
 
-def main(protocol: str = "3pc", seconds: str = "60") -> int:
-    short, _ = peaks_of(protocol, float(seconds))
-    long, summary = peaks_of(protocol, LONGER * float(seconds))
+def main(protocol: str = "3pc", seconds: str = "3600") -> int:
+    samples, summary = samples_of(protocol, float(seconds))
     print(json.dumps(summary))
-    print(f"{protocol:28}{seconds + ' s':>10}{f'{LONGER} times':>10}")
-    for name in short:
-        ratio = long[name] / short[name]
-        verdict = "ok" if ratio <= MOST_GROWTH else "MISSED"
-        print(f"{name:28}{short[name]:10,}{long[name]:10,}   {ratio:.2f}   {verdict}")
-    return int(any(long[name] > MOST_GROWTH * short[name] for name in short))
+    size = len(samples) // _PARTS
+    parts = [samples[number * size : (number + 1) * size] for number in range(_PARTS)]
+    met = True
+    for name in samples[0]:
+        means = [sum(figures[name] for figures in part) / size for part in parts]
+        peak, ratio = max(figures[name] for figures in samples), means[-1] / means[0]
+        met &= (is_flat := ratio <= MOST_GROWTH)
+        row = "".join(f"{mean:10,.0f}" for mean in means)
+        print(f"{name:20}{row}   peak {peak:,}   {ratio:.2f}   {'ok' if is_flat else 'MISSED'}")
+    return 0 if met else 1
 
 
 if __name__ == "__main__":
