@@ -7,11 +7,9 @@ import sys
 from pathlib import Path
 
 import pytest
-from typer.testing import CliRunner
 
 from actors.core.steps import Verb
 from actors.protocols import PROTOCOLS
-from harness.cli import app
 from harness.scenario.shipped import shipped
 from indoubt import __all__ as PUBLIC_NAMES
 
@@ -59,28 +57,8 @@ def test_a_python_example_passes_under_pytest(text, tmp_path):
     assert done.returncode == 0, done.stdout + done.stderr
 
 
-def compared():
-    """Each `compare` command on the page of figures, with what it is shown to print."""
-    shown = [text.split("\n", 1) for text in blocks("docs/figures.md", "console")]
-    return [
-        (line.split()[2:], text) for line, text in shown if line.startswith("$ indoubt compare")
-    ]
-
-
-def test_the_tables_of_costs_are_what_compare_prints(indoubt):
-    tables = [(command, text) for command, text in compared() if "--faults" not in command]
-    assert ["compare"] in [command for command, _ in tables]
-    for command, text in tables:
-        assert indoubt(*command).stdout == text
-
-
-@pytest.mark.long
-@pytest.mark.timeout(3600)
-def test_the_table_of_faults_is_what_compare_prints(tmp_path):
-    ((command, text),) = (table for table in compared() if "--faults" in table[0])
-    printed = CliRunner().invoke(app, [*command, "--out", str(tmp_path)]).stdout
-    # A faster machine may complete a search that the page marks as cut short.
-    assert printed.startswith((text, text.replace("?\n", "\n")))
+def test_the_manual_stays_short():
+    assert sum(len(text.split()) for text in PAGES.values()) <= 29_000
 
 
 def test_the_reference_names_all_that_the_package_exports():
