@@ -29,8 +29,7 @@ bench: .venv/has-tools
 bench-long: .venv/has-indoubt
 	$(BIN)/python benchmarks/footprint.py
 	$(BIN)/python benchmarks/growth.py
-	$(BIN)/python benchmarks/endurance.py 2pc
-	$(BIN)/python benchmarks/endurance.py 3pc
+	$(BIN)/python benchmarks/endurance.py
 
 bench-mutants: .venv/has-indoubt
 	$(BIN)/python benchmarks/mutants.py two_phase/ three_phase/ four_phase/ presumed/ switching/ \

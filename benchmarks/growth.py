@@ -21,9 +21,10 @@ from typing import Any, NamedTuple
 import psutil
 import tomli_w
 from commands import INDOUBT, indoubt, scratch_folder
-from endurance import LONGER, MOST_GROWTH, peaks_of
+from endurance import MEMORY, MOST_GROWTH, samples_of
 from transfers import scenario
 
+LONGER = 10
 _TRANSACTIONS = 1_000
 _TRANSACTIONS_AT_MANY_NODES = 200
 _NODES = 5
@@ -93,8 +94,9 @@ def more_kills(runtime: str, protocol: str, share: float, times: int) -> Cost:
 
 def longer_soak(share: float, times: int) -> Cost:
     """A soak counts no messages, so its transactions stand for them. See also endurance.py."""
-    peaks, summary = peaks_of("2pc", _SOAK_SECONDS * share * times)
-    return Cost(summary["transactions"], summary["seconds"], peaks["peak memory, kB"] / 1000)
+    samples, summary = samples_of("2pc", _SOAK_SECONDS * share * times)
+    peak = max(figures[MEMORY] for figures in samples)
+    return Cost(summary["transactions"], summary["seconds"], peak / 1000)
 
 
 CASES: dict[str, Callable[[float, int], Cost]] = {
