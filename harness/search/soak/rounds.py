@@ -30,7 +30,7 @@ class Pace(NamedTuple):
 
 _SHORT = Pace(transactions_per_client=1, transactions_per_chain=1, is_harsh=True)
 _HARSH = Pace(transactions_per_client=6, transactions_per_chain=4, is_harsh=True)
-_MILD = Pace(transactions_per_client=30, transactions_per_chain=10, is_harsh=False)
+_MILD = Pace(transactions_per_client=45, transactions_per_chain=20, is_harsh=False)
 _PACES_IN_TURN = (_HARSH, *[_MILD] * 5)
 """Real nodes spend a harsh round waiting for locks and time-outs, so most rounds are mild."""
 
