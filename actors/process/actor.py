@@ -189,7 +189,7 @@ class NodeActor(pykka.ThreadingActor):
     def _publish(self, unsent: Step | None = None) -> None:
         """The trace file first, then the peers: nothing has an effect untraced."""
         if steps := self._host.take_steps():
-            self._reporter.record(steps)
+            self._reporter.record(steps, self._host.roles)
             self._sender.transmit([s for s in steps if s.verb == SEND and s is not unsent])
 
     def _answer(self, content: Any = None) -> None:

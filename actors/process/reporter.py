@@ -5,13 +5,13 @@ since waking it costs more than a step does. If a node is killed, it reads the r
 """
 
 import socket
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from math import inf
 from typing import Any, BinaryIO
 
 from actors.core import tracefile
 from actors.core.packing import pack
-from actors.core.steps import FORGET, Step
+from actors.core.steps import Step
 from actors.process.control import Report
 
 _LONGEST_SILENCE_SECONDS = 0.002
@@ -25,13 +25,15 @@ class Reporter:
         self._trace = trace
         self._untold: list[bytes] = []
 
-    def record(self, steps: Sequence[Step]) -> None:
+    def record(self, steps: Sequence[Step], held: Container[str]) -> None:
+        """`held` are the transactions that the node has not forgotten."""
         packed = tracefile.pack(steps)
         self._trace.write(packed)
         self._trace.flush()
         self._untold.append(packed)
-        # The client waits for a transaction to be forgotten before it submits the next.
-        is_awaited = any(step.verb == FORGET for step in reversed(steps))
+        # The client submits a transaction once an earlier one is forgotten and its last message
+        # has arrived, even if that comes late and is ignored.
+        is_awaited = any(step.txn not in held for step in reversed(steps))
         self.owe(steps[0].time, is_awaited)
 
     def owe(self, now: float, is_awaited: bool) -> None:
