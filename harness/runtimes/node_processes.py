@@ -48,7 +48,9 @@ class NodeProcess:
         self.incoming = unpacker()
         self.outgoing = bytearray(msgpack.packb(pickle.dumps(launch)))
         self.traced_bytes = (launch.folder / "trace").stat().st_size
-        """How much of its trace file the harness has been told."""
+        """How much of its trace file the harness has."""
+        self.untold_bytes = 0
+        """How much of that the harness has read from the file, and has yet to be told."""
         self.traced = unpacker()
         self.commands_sent = 0
         self.commands_done = 0
@@ -133,7 +135,8 @@ class NodeProcesses(Machines):
         victim.signal(psutil.Process.kill)
         self._wait_for([victim], attrgetter("ended"))
         self._tell_server(node, "kill")  # Second, so that the node never sees it go.
-        self._read_last_steps(victim)
+        self.read_ahead(victim)
+        os.truncate(victim.launch.folder / "trace", victim.traced_bytes)  # The rest had no effect.
 
     def set_paused(self, node: str, paused: bool) -> None:
         if paused:
@@ -182,6 +185,22 @@ class NodeProcesses(Machines):
             if mask & selectors.EVENT_READ:
                 self._receive(key.data)
         return bool(events)
+
+    def read_ahead(self, node: NodeProcess) -> None:
+        """Take the steps that a node has traced but not told, since it is busy or dead.
+
+        A step that is half written is left out, and so is a send that waits at a gate: its fault
+        has not been injected yet, so the message must not be delivered.
+        """
+        with (node.launch.folder / "trace").open("rb") as file:
+            file.seek(node.traced_bytes)
+            steps = tracefile.unpack(file.read())
+        if steps and node.holds_back(steps[-1]):
+            steps.pop()
+        if steps:
+            packed = tracefile.pack(steps)
+            node.untold_bytes += len(packed)
+            self._take_steps(node, packed)
 
     def close(self) -> None:
         for node in self._connected:
@@ -264,38 +283,26 @@ class NodeProcesses(Machines):
         node.incoming.feed(data)
         for item in node.incoming:
             if type(item) is bytes:
-                self._take_steps(node, item)
+                known = min(node.untold_bytes, len(item))
+                node.untold_bytes -= known
+                self._take_steps(node, item[known:])
             else:
                 self._take_report(node, *item.popitem())
 
     def _take_steps(self, node: NodeProcess, packed: bytes) -> None:
         node.idle = False
+        if not packed:
+            return
         node.traced_bytes += len(packed)
         node.traced.feed(packed)
         self.steps += map(_as_step, node.traced)
         self._traced[node.name] = self.steps[-1].clock
 
-    def _read_last_steps(self, node: NodeProcess) -> None:
-        """Take what a dead node had traced but not told, and cut off what had no effect.
-
-        That is a step that the kill cut short, or a send that waited at a gate: its fault can no
-        longer be injected, so the message must not be delivered.
-        """
-        trace = node.launch.folder / "trace"
-        with trace.open("rb") as file:
-            file.seek(node.traced_bytes)
-            steps = tracefile.unpack(file.read())
-        if steps and node.holds_back(steps[-1]):
-            steps.pop()
-        if steps:
-            self._take_steps(node, tracefile.pack(steps))
-        os.truncate(trace, node.traced_bytes)
-
     def _take_report(self, node: NodeProcess, report: str, content: Any) -> None:
         match report:
             case Report.IDLE:
                 node.commands_done, node.timers = content
-                node.idle = node.commands_done == node.commands_sent
+                node.idle = node.commands_done == node.commands_sent and not node.untold_bytes
             case Report.ANSWER:
                 node.answers.append(content)
             case Report.STOP:

@@ -49,7 +49,7 @@ class ProcessCluster(Cluster):
             if node.stop and (not node.killed or node.stop.phase == Phase.AFTER):
                 self._stopped = node
                 if any(step.node == node.name for step in processes.steps):
-                    self._hear_from_all()  # It has received a message whose send is still untold.
+                    self._read_ahead()  # It has received a message whose send is still untold.
                 return node.stop
         return None
 
@@ -127,13 +127,16 @@ class ProcessCluster(Cluster):
             self._processes.listen(seconds)
         self._merge()
 
-    def _hear_from_all(self) -> None:
-        self._processes.ask(self._running(), Command.PING)
+    def _read_ahead(self) -> None:
+        """A node may be waiting for its database or its disk, so none is asked."""
+        for node in self._running():
+            self._processes.read_ahead(node)
         self._merge()
 
     def _ping(self) -> None:
         """A node that hangs, or has gone deaf, must not pass for a protocol that is stuck."""
-        self._hear_from_all()
+        self._processes.ask(self._running(), Command.PING)
+        self._merge()
         self._next_ping = self.now() + _PING_SECONDS
         before, self._under_way = self._under_way, {}
         for send in self.recorder.wire.sends():

@@ -1,12 +1,15 @@
 """Nodes report in batches, so a killed one may have traced more than it has told."""
 
+import select
 from contextlib import closing
 
 import pytest
 
 import harness
 from actors.core import tracefile
+from actors.core.packing import pack
 from actors.core.steps import Pattern, Phase, Step, Verb
+from actors.process.control import Command
 from harness.history.folder import RunFolder
 from harness.runtimes.node_processes import NodeProcesses
 from harness.runtimes.recorder import Recorder
@@ -40,6 +43,21 @@ def test_the_untold_steps_of_a_killed_node_count_unless_they_had_no_effect(
     start, *last = processes.steps
     assert last == kept
     assert trace.read_bytes().endswith(tracefile.pack([start, *kept]))
+
+
+def test_steps_that_were_read_ahead_count_once_when_the_node_tells_them(tmp_path):
+    scenario = harness.load(transfer())
+    folder = RunFolder.create(tmp_path, scenario, "process")
+    with closing(NodeProcesses(scenario, Recorder(scenario), folder)) as processes:
+        processes.start(["a"], virtual_time=None)
+        node = processes.nodes["a"]
+        node.control.sendall(pack((Command.GO,)))
+        select.select([node.control], [], [], 30)  # It has traced and told, but is not yet heard.
+        processes.read_ahead(node)
+        assert [step.verb for step in processes.steps] == [Verb.START, Verb.READY]
+        processes.ask([node], Command.PING)
+        assert [step.verb for step in processes.steps] == [Verb.START, Verb.READY]
+        assert node.untold_bytes == 0
 
 
 @pytest.mark.parametrize("count", [0, 15, 16, 2**16 - 1, 2**16])
