@@ -6,8 +6,8 @@ import sys
 
 import pytest
 
-import actors
 import harness
+import indoubt
 from tests.conftest import ROOT, environment
 from tests.support.transfers import TRANSFERRED, fault, simulated, transfer
 
@@ -39,8 +39,8 @@ def test_the_flaws_need_only_the_public_names():
     for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
         assert not isinstance(node, ast.Import)
         if isinstance(node, ast.ImportFrom) and node.module.split(".")[0] not in standard:
-            assert node.module == "actors"
-            assert {alias.name for alias in node.names} <= set(actors.__all__)
+            assert node.module == "indoubt"
+            assert {alias.name for alias in node.names} <= set(indoubt.__all__)
 
 
 @pytest.mark.parametrize("flaw", BREAKS)

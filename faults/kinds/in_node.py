@@ -79,7 +79,7 @@ class LocalAbort(StoreKind):
 
 class Heuristic(StoreKind):
     """An operator decides `"commit"` or `"abort"` for a transaction in doubt. The protocol must
-    allow this, as `xa` does."""
+    allow this, as XA does."""
 
     name = "heuristic"
     meaning = "an operator decides a transaction that is in doubt"

@@ -106,10 +106,10 @@ def test_rounds_on_the_same_processes_leave_a_bounded_window_of_traces_and_facts
         session.leave_evidence()
     files = [folder.path / "trace", *folder.path.glob("nodes/*/trace")]
     assert sum(len(list(tracefile.read(file))) for file in files) == len(run.trace)
-    assert list(run.checker().txns) == [f"t{number}" for number in range(37, 97)]
+    assert list(run.checker().txns) == [f"t{number}" for number in range(52, 142)]
     assert sorted(path.name for path in folder.path.glob("earlier/*")) == ["2", "3"]
-    assert "coordinator is given t4" in (folder.path / "earlier/3/timeline.txt").read_text()
-    assert session.tally.outcomes.total() == 96
+    assert "coordinator is given t6" in (folder.path / "earlier/3/timeline.txt").read_text()
+    assert session.tally.outcomes.total() == 141
     assert session.tally.recoveries > 0
 
 
