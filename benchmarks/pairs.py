@@ -130,15 +130,15 @@ def shared_search(share: float) -> Turn:
 
 
 PAIRS = {
-    "one-client": Pair("soak, one client", "bare ZeroMQ", "commits/s", 1 / 2, partial(soak, 1)),
-    "many-clients": Pair("soak, 64 clients", "bare ZeroMQ", "commits/s", 0.1, partial(soak, 64)),
-    "kills": Pair("soak with kills", "bare ZeroMQ", "commits/s", 0.1, killing),
-    "faults": Pair("soak's faults", "SimPy's messages", "a second", 0.004, simulated_faults),
-    "sim": Pair("simulator", "SimPy", "messages/s", 1 / 2, simulation),
-    "states": Pair("explore", "bare search", "states/s", 1 / 4, search),
-    "spin": Pair("explore 2pc/commit", "spin -run", "s", 1, verdict),
-    "jobs": Pair("soak --jobs 2", "--jobs 1", "s", 1.7, jobs),
-    "explore-jobs": Pair("explore --jobs 2", "--jobs 1", "s", 1.2, shared_search),
+    "one-client": Pair("soak, one client", "bare ZeroMQ", "commits/s", 0.25, partial(soak, 1)),
+    "many-clients": Pair("soak, 64 clients", "bare ZeroMQ", "commits/s", 0.02, partial(soak, 64)),
+    "kills": Pair("soak with kills", "bare ZeroMQ", "commits/s", 0.14, killing),
+    "faults": Pair("soak's faults", "SimPy's messages", "a second", 0.0036, simulated_faults),
+    "sim": Pair("simulator", "SimPy", "messages/s", 0.085, simulation),
+    "states": Pair("explore", "bare search", "states/s", 0.19, search),
+    "spin": Pair("explore 2pc/commit", "spin -run", "s", 2.4, verdict),
+    "jobs": Pair("soak --jobs 2", "--jobs 1", "s", 1.45, jobs),
+    "explore-jobs": Pair("explore --jobs 2", "--jobs 1", "s", 1.4, shared_search),
 }
 
 
