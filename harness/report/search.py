@@ -15,6 +15,7 @@ from harness.search.programs.result import ProgramSearch
 from harness.search.shrink.finding import Finding
 from harness.search.soak.summary import Summary
 from harness.words.phrases import counted, listing
+from harness.words.terms import Property
 
 _MOST_VIOLATIONS = 3
 _MOST_STEPS_LISTED = 12
@@ -119,7 +120,8 @@ def soak_figures(summary: Summary) -> dict[str, str]:
     """The rows of a soak's table, on the terminal and on its page."""
     outcomes = f"{summary.committed:,} committed, {summary.aborted:,} aborted"
     if rest := summary.transactions - summary.committed - summary.aborted:
-        outcomes += f", {rest:,} split or undecided"
+        may_be_split = not summary.ok or Property.AGREEMENT in summary.waived
+        outcomes += f", {rest:,} {'split or undecided' if may_be_split else 'undecided'}"
     cut_off = summary.unfinished_rounds
     faults = ", ".join(f"{count:,} {do}" for do, count in summary.faults.items() if count)
     if unfired := [do for do, count in summary.faults.items() if not count]:

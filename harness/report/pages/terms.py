@@ -31,7 +31,8 @@ OF_EVERY_SOAK = {
     "seed": "The number that fixes all random choices.",
 }
 OF_A_SOAK = {
-    "split or undecided": "The transaction's nodes decided differently, or none decided.",
+    "split": "Some nodes committed the transaction, and others aborted it.",
+    "undecided": "No node had decided the transaction before its round's faults were repaired.",
     "steered runs": "Random runs made by changing earlier ones that reached a rare state.",
     "elections": "How often a node was elected to take over from a coordinator.",
     "recoveries": "How often a node restarted from its log.",

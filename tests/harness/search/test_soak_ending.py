@@ -15,7 +15,7 @@ from actors.core.vocabulary import WRITES
 from actors.protocols import PROTOCOLS
 from actors.protocols.two_phase.participant import Participant
 from harness.errors import HarnessError
-from harness.report.search import show_soak
+from harness.report.search import show_soak, soak_figures
 from harness.running.cutoff import CutOff, cut_off_when
 from harness.scenario.schema import MAX_FILE_BYTES
 from harness.scenario.write import to_toml
@@ -26,6 +26,7 @@ from harness.search.soak import config as configs
 from harness.search.soak.campaign import Budget, Campaign
 from harness.search.soak.job import Job, JobResult, work
 from harness.search.soak.rounds import Rounds
+from harness.search.soak.summary import Summary
 from tests.support import broken_protocols as roles
 from tests.support.transfers import transfer
 
@@ -201,3 +202,17 @@ def test_faults_are_drawn_within_the_limit_on_durations():
     for seed in range(5):
         rounds = Rounds(replace(config, faults=("delay",)), seed)
         harness.load(rounds.draw(rounds.scenario.data).document)
+
+
+@pytest.mark.parametrize(
+    ("ok", "waived", "rest"),
+    [
+        (True, {}, "undecided"),
+        (True, {"agreement": "on purpose"}, "split or undecided"),
+        (False, {}, "split or undecided"),
+    ],
+)
+def test_a_soak_speaks_of_splits_only_if_there_can_be_one(ok, waived, rest):
+    counts = {"transactions": 9, "committed": 4, "aborted": 3}
+    summary = Summary(protocol="2pc", runtime="sim", seed=0, ok=ok, waived=waived, **counts)
+    assert soak_figures(summary)["transactions"] == f"9: 4 committed, 3 aborted, 2 {rest}"
