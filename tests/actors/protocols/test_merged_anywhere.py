@@ -93,6 +93,8 @@ def test_a_replica_is_never_told_to_commit_before_its_own_middle_phase(stride):
     scenario = federation("merged-3pc", "3pc", "3pc", first)
     commits = 0
     for node, text in triggers(simulated(scenario))[::stride]:
+        if text.startswith("a.agent: send YES to coordinator"):
+            continue  # The first fault has killed it there already.
         result = with_faults(scenario, first, fault("kill", node, after=text))
         assert result.faults[-1]["fired"], text
         assert result.violations == [], text
