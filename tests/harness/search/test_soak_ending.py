@@ -11,6 +11,7 @@ from types import SimpleNamespace
 import pytest
 
 import harness
+import indoubt
 from actors.core.vocabulary import WRITES
 from actors.protocols import PROTOCOLS
 from actors.protocols.two_phase.participant import Participant
@@ -26,7 +27,6 @@ from harness.search.soak import config as configs
 from harness.search.soak.campaign import Budget, Campaign
 from harness.search.soak.job import Job, JobResult, work
 from harness.search.soak.rounds import Rounds
-from harness.search.soak.summary import Summary
 from tests.support import broken_protocols as roles
 from tests.support.transfers import transfer
 
@@ -212,7 +212,7 @@ def test_faults_are_drawn_within_the_limit_on_durations():
         (False, {}, "split or undecided"),
     ],
 )
-def test_a_soak_speaks_of_splits_only_if_there_can_be_one(ok, waived, rest):
-    counts = {"transactions": 9, "committed": 4, "aborted": 3}
-    summary = Summary(protocol="2pc", runtime="sim", seed=0, ok=ok, waived=waived, **counts)
+def test_a_soak_speaks_of_splits_only_if_there_can_be_one(ok, waived, rest, tmp_path):
+    summary = indoubt.soak("2pc", runtime="sim", runs=1, out=tmp_path)
+    summary = replace(summary, ok=ok, waived=waived, transactions=9, committed=4, aborted=3)
     assert soak_figures(summary)["transactions"] == f"9: 4 committed, 3 aborted, 2 {rest}"
