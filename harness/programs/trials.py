@@ -20,7 +20,7 @@ from harness.words.terms import Told
 
 _FAULT_FREE_RUNS = 8
 """So many are compared before rows that are neither a commit's nor an abort's count as wrong."""
-_MOST_ORDERS_TRIED = 25
+MOST_ORDERS_TRIED = 25
 _widening = threading.Lock()
 
 
@@ -88,10 +88,11 @@ def attempt(sandbox: Sandbox, scenario: ProgramScenario, reference: Reference) -
 
 def replay(sandbox: Sandbox, scenario: ProgramScenario, reference: Reference) -> Judgement:
     """As `attempt`, until the program takes its branches in the order that the faults name."""
-    for _ in range(_MOST_ORDERS_TRIED):
+    for _ in range(MOST_ORDERS_TRIED):
         judgement = attempt(sandbox, scenario, reference)
-        broken = set(judgement.broken)
-        is_telling = broken and not broken < scenario.expect.violates
+        broken, expected = set(judgement.broken), scenario.expect.violates
+        # In another order, the same faults may break something else than the file expects.
+        is_telling = broken == expected if expected else bool(broken)
         if is_telling or not judgement.trial.strayed:
             break
     return judgement

@@ -4,12 +4,13 @@ import heapq
 from collections import Counter
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
-from itertools import count
+from itertools import count, product
 
 from actors.core.steps import Phase
 from harness.programs.judge import Judgement
 from harness.programs.reference import Reference, State
 from harness.programs.trial import Sent, Trial
+from harness.programs.trials import MOST_ORDERS_TRIED
 from harness.scenario.program import DATABASE, PROGRAM, RECOVERY, Do, Kind, ProgramFault
 
 Faults = tuple[ProgramFault, ...]
@@ -51,16 +52,16 @@ class Plan:
         """Unless `fewest_first`, the likeliest pairs go before the least likely single faults."""
         self.steps = _steps_of_transaction(reference.trial)
         self.unfired: list[Faults] = []
-        self._order_varies = False
         self._reference, self._kinds = reference, kinds
         self._max_faults = max_faults
         self._waiting: list[Planned] = []
         self._open = Counter[int]()
         """By their number of faults, the trials that are waiting or under way."""
         self._serial = count()
-        self._struck: set[ProgramFault] = set()
-        """The single faults that have fired, each named with the database that it hit."""
-        self._has_filled_gaps = False
+        self._destinations = {sent.name: {sent.database} for sent in self.steps}
+        """The databases to which each step has been seen to go, before any fault."""
+        self._placed: set[ProgramFault] = set()
+        """The single faults that have fired at a database, or are planned for one."""
         self._recoveries: set[object] = set()
         self._alike = Counter[object]()
         if max_faults:
@@ -84,26 +85,37 @@ class Plan:
 
     def finish(self, planned: Planned, judgement: Judgement) -> None:
         trial = judgement.trial
-        self._order_varies |= _is_reordered(trial, self._reference.trial)
-        if trial.unfired and not trial.stuck and planned.attempts + 1 < _MOST_ATTEMPTS:
+        self._note_destinations(trial)
+        has_missed = bool(trial.unfired or trial.strayed)
+        most_attempts = _MOST_ATTEMPTS if trial.unfired else MOST_ORDERS_TRIED
+        if has_missed and not trial.stuck and planned.attempts + 1 < most_attempts:
             heapq.heappush(self._waiting, replace(planned, attempts=planned.attempts + 1))
             return
         self._open[len(planned.faults)] -= 1
-        if trial.unfired:
+        if has_missed:
             self.unfired.append(planned.faults)
         elif len(planned.faults) < self._max_faults and not trial.stuck:
             self._add_further(judgement)
         if len(planned.faults) == 1 and trial.fired:
-            self._struck.add(replace(planned.faults[0], step=trial.fired[0].name_with_database))
-        if not self._open[1] and not self._has_filled_gaps:
+            self._placed.add(replace(planned.faults[0], database=trial.fired[0].database))
+        if not self._open[1]:
             self._fill_gaps()
 
+    def _note_destinations(self, trial: Trial) -> None:
+        end = min(map(trial.sent.index, trial.fired.values()), default=len(trial.sent))
+        for sent in trial.sent[: end + 1]:
+            if sent.name in self._destinations and not sent.is_scan:
+                self._destinations[sent.name].add(sent.database)
+
     def _fill_gaps(self) -> None:
-        """If the order of branches varies, "#1" and "#2" may both have hit the same database."""
-        self._has_filled_gaps = True
-        for sent in self.steps if self._order_varies else ():
-            for rank, fault in self._faults_at(sent):
-                if (exact := replace(fault, step=sent.name_with_database)) not in self._struck:
+        """If the order of branches varies, a step needs its faults at each of its databases."""
+        for sent in self.steps:
+            databases = sorted(self._destinations[sent.name])
+            if len(databases) == 1:
+                continue
+            for (rank, fault), database in product(self._faults_at(sent), databases):
+                if (exact := replace(fault, database=database)) not in self._placed:
+                    self._placed.add(exact)
                     self._add((exact,), 0, _rank(sent), rank)
 
     def _add_further(self, judgement: Judgement) -> None:
@@ -154,15 +166,6 @@ class Plan:
     def _add(self, faults: Faults, *priority: int) -> None:
         self._open[len(faults)] += 1
         heapq.heappush(self._waiting, Planned((*priority, next(self._serial)), faults))
-
-
-def _is_reordered(trial: Trial, fault_free: Trial) -> bool:
-    """Whether a step, up to the first fault, went to another database than with no fault."""
-    usual = {sent.name: sent.database for sent in fault_free.sent if not sent.is_scan}
-    end = min(map(trial.sent.index, trial.fired.values()), default=len(trial.sent))
-    return any(
-        usual.get(sent.name, sent.database) != sent.database for sent in trial.sent[: end + 1]
-    )
 
 
 def _steps_of_transaction(fault_free: Trial) -> list[Sent]:

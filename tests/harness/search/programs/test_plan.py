@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import replace
+from itertools import chain, cycle, repeat
 
 from actors.core.steps import Step
 from harness.programs.databases.contents import Holdings
@@ -15,6 +16,7 @@ from harness.search.programs.plan import Plan
 from tests.support.programs import document
 
 USUAL = ("program WORK b", "program COMMIT b", "program COMMIT c")
+SWAPPED = (USUAL[0], USUAL[2], USUAL[1])
 
 
 def trial_of(statements, faults=(), **fields):
@@ -63,13 +65,24 @@ def test_a_fault_that_never_fires_leaves_the_search_incomplete():
     assert plan.covered == 0
 
 
-def test_a_database_that_a_varying_order_has_spared_gets_its_fault():
-    def play(faults):
-        is_second = faults[0].step.nth == 2
-        return trial_of([USUAL[0], USUAL[2], USUAL[1]] if is_second else USUAL, faults)
+def test_a_step_whose_database_varies_gets_its_fault_at_each_of_them():
+    orders, struck = cycle([USUAL, SWAPPED, SWAPPED]), set()
 
-    _, tried = search(play)
-    assert [str(fault.step) for (fault,) in tried[3:]] == ["program: send COMMIT to c #1"]
+    def play(faults):
+        trial = trial_of(next(orders), faults)
+        struck.add((str(trial.fired[0].name), trial.fired[0].database))
+        return trial
+
+    plan, _ = search(play)
+    commits = {(f"program: send COMMIT #{nth}", database) for nth in (1, 2) for database in "bc"}
+    assert (struck, plan.covered) == ({("program: send WORK #1", "b"), *commits}, 1)
+
+
+def test_an_order_that_never_comes_again_leaves_the_search_incomplete():
+    orders = chain([USUAL, SWAPPED], repeat(USUAL))
+    plan, _ = search(lambda faults: trial_of(next(orders), faults))
+    missed = [(str(fault.step), fault.database) for (fault,) in plan.unfired]
+    assert (missed, plan.covered) == ([("program: send COMMIT #1", "c")], 0)
 
 
 def test_a_recovery_is_searched_once_for_each_state_that_it_finds():
