@@ -58,4 +58,6 @@ def scratch_folder() -> Iterator[None]:
     ):
         # Both sides run from bytecode, as an installed package does, whatever the shell says.
         os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+        # An example's `python` is this one, even if its environment is not activated.
+        os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
         yield

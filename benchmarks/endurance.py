@@ -44,11 +44,12 @@ def sample(harness: psutil.Process, folder: Path) -> Counter[str]:
     )
 
 
-def samples_of(protocol: str, seconds: float) -> tuple[list[Counter[str]], dict[str, Any]]:
-    """Those of one soak, and its summary."""
+def samples_of(seconds: float, *arguments: str) -> tuple[list[Counter[str]], dict[str, Any]]:
+    """Those of one soak with these arguments, and its summary."""
     samples = []
     with tempfile.TemporaryDirectory(prefix="benchmark-", dir=Path.cwd()) as temporary:
-        command = [*INDOUBT, "soak", protocol, "--json", "--for", f"{seconds}s", "--out", temporary]
+        options = ("--json", "--for", f"{seconds}s", "--out", temporary)
+        command = [*INDOUBT, "soak", *arguments, *options]
         with subprocess.Popen(command, stdout=subprocess.PIPE) as soak:
             harness = psutil.Process(soak.pid)
             while soak.poll() is None:
@@ -63,7 +64,7 @@ def samples_of(protocol: str, seconds: float) -> tuple[list[Counter[str]], dict[
 
 
 def main(protocol: str = "3pc", seconds: str = "3600") -> int:
-    samples, summary = samples_of(protocol, float(seconds))
+    samples, summary = samples_of(float(seconds), protocol)
     print(json.dumps(summary))
     size = len(samples) // _PARTS
     parts = [samples[number * size : (number + 1) * size] for number in range(_PARTS)]

@@ -1,7 +1,7 @@
 """Whether time and memory grow faster than the messages, at ten times the size.
 
 Exits with 1 if one does, by more than the noise of a measurement, or if a longer run takes too
-much memory for each further message. It takes about a quarter of an hour.
+much memory for each further message. It takes about five minutes.
 """
 
 import argparse
@@ -93,8 +93,11 @@ def more_kills(runtime: str, protocol: str, share: float, times: int) -> Cost:
 
 
 def longer_soak(share: float, times: int) -> Cost:
-    """A soak counts no messages, so its transactions stand for them. See also endurance.py."""
-    samples, summary = samples_of("2pc", _SOAK_SECONDS * share * times)
+    """A soak counts no messages, so its transactions stand for them.
+
+    With faults, a short soak's rate would depend on the few that it drew. See endurance.py.
+    """
+    samples, summary = samples_of(_SOAK_SECONDS * share * times, "2pc", "--faults", "none")
     peak = max(figures[MEMORY] for figures in samples)
     return Cost(summary["transactions"], summary["seconds"], peak / 1000)
 
@@ -119,16 +122,17 @@ def side_by_side(case: Callable[[float, int], Cost], share: float) -> tuple[Cost
         while not large.done():
             small.append(case(share, 1))
     small = small[:-1] or small  # The last one has had the machine to itself for a while.
+    messages = round(statistics.mean(cost.messages for cost in small))
     seconds = statistics.mean(cost.seconds for cost in small)
-    return small[0]._replace(seconds=seconds), large.result()
+    return small[0]._replace(messages=messages, seconds=seconds), large.result()
 
 
 def measure(name: str, share: float) -> bool:
     is_longer_run = name.startswith(("transactions", "kills"))
-    if is_longer_run:
-        small, large = side_by_side(CASES[name], share)
-    else:
+    if name.startswith("databases"):
         small, large = (CASES[name](share, times) for times in (1, LONGER))
+    else:
+        small, large = side_by_side(CASES[name], share)
     most = MOST_GROWTH * large.messages / small.messages
     print(name)
     met = True

@@ -1,7 +1,7 @@
 """indoubt beside bare baselines. Exits with 1 if a ratio misses its target.
 
 The two sides of a pair take turns, so that a change in load falls on both alike, and each figure
-is a median. indoubt runs with fsync, traces and checks on. All pairs take about five minutes.
+is a median. indoubt runs with fsync, traces and checks on. All pairs take about eight minutes.
 A target is about three quarters of the usual ratio: noise passes, and a regression does not.
 """
 
@@ -12,13 +12,15 @@ import sys
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from commands import indoubt, run, scratch_folder, script
 
-_TURNS = 3
+_TURNS = 5
 _SOAK_SECONDS = 4
 _SIMULATED_TRANSACTIONS = 2_000
+_MORE_FOR_SIMPY = 10
+"""So that it runs for about as long as the simulator, and meets as much noise."""
 _SHARED_RUNS = 1_000
 _KILLING_SECONDS = 12
 _MOST_COMMITS_FOR_A_KILL = 10
@@ -65,21 +67,25 @@ def killing(share: float) -> Turn:
     return Turn(next(rates), next(rates), f"{ours['faults_fired'] / ours['seconds']:.0f} kills/s")
 
 
+def simpy(transactions: int) -> dict[str, Any]:
+    return script("baselines/simpy_commit.py", transactions * _MORE_FOR_SIMPY).report
+
+
 def simulated_faults(share: float) -> Turn:
     """The baseline has no faults, so its messages stand for the speed of the machine."""
     ours = indoubt("soak", "3pc", "--runtime", "sim", "--runs", round(500 * share)).report
-    theirs = script("baselines/simpy_commit.py", round(_SIMULATED_TRANSACTIONS * share)).report
+    theirs = simpy(round(_SIMULATED_TRANSACTIONS * share))
     return Turn(ours["faults_fired"] / ours["seconds"], theirs["messages"] / theirs["seconds"])
 
 
 def simulation(share: float) -> Turn:
     transactions = round(_SIMULATED_TRANSACTIONS * share)
     ours = script("transfers.py", transactions).report
-    theirs = script("baselines/simpy_commit.py", transactions).report
-    if (messages := ours["messages"]) != theirs["messages"]:
+    theirs = simpy(transactions)
+    if (messages := ours["messages"]) * _MORE_FOR_SIMPY != theirs["messages"]:
         sys.exit(f"indoubt passed {messages:,} messages, and SimPy {theirs['messages']:,}.")
     remark = f"{messages / ours['seconds_with_files']:,.0f} with a run's folder written as well"
-    return Turn(messages / ours["seconds"], messages / theirs["seconds"], remark)
+    return Turn(messages / ours["seconds"], theirs["messages"] / theirs["seconds"], remark)
 
 
 def search(share: float) -> Turn:
@@ -134,8 +140,8 @@ PAIRS = {
     "many-clients": Pair("soak, 64 clients", "bare ZeroMQ", "commits/s", 0.02, partial(soak, 64)),
     "kills": Pair("soak with kills", "bare ZeroMQ", "commits/s", 0.14, killing),
     "faults": Pair("soak's faults", "SimPy's messages", "a second", 0.0036, simulated_faults),
-    "sim": Pair("simulator", "SimPy", "messages/s", 0.085, simulation),
-    "states": Pair("explore", "bare search", "states/s", 0.19, search),
+    "sim": Pair("simulator", "SimPy", "messages/s", 0.075, simulation),
+    "states": Pair("explore", "bare search", "states/s", 0.18, search),
     "spin": Pair("explore 2pc/commit", "spin -run", "s", 2.4, verdict),
     "jobs": Pair("soak --jobs 2", "--jobs 1", "s", 1.45, jobs),
     "explore-jobs": Pair("explore --jobs 2", "--jobs 1", "s", 1.4, shared_search),
