@@ -1,7 +1,6 @@
 """A protocol that uses a database as an agent does. Node processes import its roles by name."""
 
 import threading
-import time
 from pathlib import Path
 
 from actors.core.protocol import NodeSpec, Protocol
@@ -35,7 +34,7 @@ class Resubmitter(Role):
             self.store.execute(self.ops)
             return
         if flag := self.config.get("flag"):
-            Path(flag).touch()
+            Path(flag).write_bytes(b"")
             threading.Event().wait()  # For the kill, with the commit's step not yet published.
         self.log("commit")
         self.log("end")
@@ -47,8 +46,7 @@ class Onlooker(Role):
 
     def on_committing(self, message):
         if flag := self.config.get("flag"):
-            while not Path(flag).exists():
-                time.sleep(0.005)
+            Path(flag).read_bytes()  # A FIFO, so this waits for the write.
             self.log("end")
 
 

@@ -1,6 +1,7 @@
 """Whole runs on real databases."""
 
 import json
+import os
 
 import pytest
 
@@ -52,7 +53,8 @@ def test_a_commit_in_one_phase_needs_no_record_to_outlive_a_power_off(store, one
 @pytest.mark.parametrize("store", STORES)
 def test_a_commit_that_a_kill_kept_out_of_the_trace_counts(store, restart, one_phase, tmp_path):
     kill = fault("kill", "a.1", before="coordinator: log end", restart=restart)
-    result = passing(one_phase(store, 1, kill, flag=tmp_path / "committed"), tmp_path)
+    os.mkfifo(flag := tmp_path / "committed")
+    result = passing(one_phase(store, 1, kill, flag=flag), tmp_path)
     assert "committed" not in {step.kind for step in result.trace}
     assert (result.outcomes, result.data["a"]) == ({"t1": "commit"}, {"x": 90})
 
