@@ -105,10 +105,12 @@ def test_a_failure_that_takes_one_order_of_branches_always_replays(shared_server
     assert result.complete
     # A lost answer from c splits the transfer if c came first, and else only misleads the client.
     assert list(result.counterexamples) == ["agreement", "honesty"]
-    for counterexample in result.counterexamples.values():
-        replays = [harness.run(counterexample, out=tmp_path) for _ in range(10)]
-        assert [run.problems for run in replays if not run.ok] == []
-        assert len({run.outcomes["t1"] for run in replays}) == 1
+    assert result.violations[0]["property"] == "agreement"
+    replays = [harness.run(result.counterexample, out=tmp_path) for _ in range(10)]
+    assert [(run.ok, run.outcomes["t1"]) for run in replays] == [(True, "split")] * 10
+    replays = [harness.run(result.counterexamples["honesty"], out=tmp_path) for _ in range(10)]
+    assert [run.problems for run in replays if not run.ok] == []
+    assert len({run.outcomes["t1"] for run in replays}) == 1
 
 
 @pytest.mark.long
