@@ -25,13 +25,17 @@ OF_A_COUNTEREXAMPLE = {
     "counterexample": "A scenario that shows the failure. The search has removed what the failure "
     "does not need, so its names may differ from those in the verdict."
 }
+_OUTCOMES = {
+    Outcome.SPLIT: "Some nodes committed the transaction, and others aborted it.",
+    Outcome.UNDECIDED: "No node decided the transaction.",
+}
 OF_EVERY_SOAK = {
     **_PROPERTY,
     "round": "One batch of random transactions and faults.",
     "seed": "The number that fixes all random choices.",
 }
 OF_A_SOAK = {
-    "split": "Some nodes committed the transaction, and others aborted it.",
+    "split": _OUTCOMES[Outcome.SPLIT],
     "undecided": "No node had decided the transaction before its round's faults were repaired.",
     "steered runs": "Random runs made by changing earlier ones that reached a rare state.",
     "elections": "How often a node was elected to take over from a coordinator.",
@@ -52,10 +56,6 @@ OF_A_CHECK = {
 }
 OF_AN_EXPLORATION = {**_PROPERTY, **_STATE, **_IN_DOUBT}
 
-_OUTCOMES = {
-    Outcome.SPLIT: "Some nodes committed the transaction, and others aborted it.",
-    Outcome.UNDECIDED: "No node decided the transaction.",
-}
 _VERDICTS = {
     "safe": "No run within the bounds violates a property or blocks.",
     "blocks": "No property is violated, but a running node can stay in doubt, "
