@@ -13,13 +13,13 @@ from tests.support.transfers import transfer
 @pytest.fixture(autouse=True)
 def folders(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for file in map(Path, ("suite/own/one.toml", "shared/two.toml")):
+    for file in map(Path, ("suite/own/one.toml", "other/two.toml")):
         file.parent.mkdir(parents=True)
         file.write_text(dump(transfer()), encoding="utf-8")
 
 
 def test_a_linked_subfolder_is_run(cli):
-    Path("suite/linked").symlink_to("../shared")
+    Path("suite/linked").symlink_to("../other")
     done = cli("run", "suite", "--runtime", "sim", "--json")
     assert [json.loads(line)["scenario"] for line in done.stdout.splitlines()] == ["two", "one"]
 
@@ -28,9 +28,9 @@ def test_a_file_is_found_once_and_by_its_own_path_whatever_else_leads_to_it():
     Path("suite/alias").symlink_to("own")
     Path("suite/alias.toml").symlink_to("own/one.toml")
     Path("suite/own/loop").symlink_to("..")
-    Path("suite/x").symlink_to("../shared")
-    Path("suite/y").symlink_to("../shared")
-    Path("shared/back").symlink_to("../suite")
+    Path("suite/x").symlink_to("../other")
+    Path("suite/y").symlink_to("../other")
+    Path("other/back").symlink_to("../suite")
     assert list(map(str, find("suite"))) == ["suite/own/one.toml", "suite/x/two.toml"]
 
 
